@@ -5,6 +5,8 @@ from collections.abc import Iterable, Sequence
 from importlib import import_module
 from types import ModuleType
 
+from .messages import Message, Text, joined
+
 
 class InputError(ValueError):
     """A fault in the user's files or options. The message gives the problem, the evidence and the remedy.
@@ -15,6 +17,10 @@ class InputError(ValueError):
     Traceback (most recent call last):
     geodisagg.errors.InputError: intercept=False is for the papers' models. Add model="car", "lm" or "geost".
     """
+
+    def __init__(self, *sentences: Text) -> None:
+        self.message = joined(*sentences)
+        super().__init__(str(self.message))
 
 
 class GeodisaggWarning(UserWarning):
@@ -55,10 +61,10 @@ def suggest(name: object, valid: Iterable[object]) -> str:
     return f"Choose from: {first_few(names.values(), 20)}." if names else "There is none to choose from."
 
 
-def check_choice(value: object, valid: Sequence[str], name: str) -> None:
+def check_choice(value: object, valid: Sequence[str], name: Text) -> None:
     """Refuse a setting that is none of the valid ones."""
     if value not in valid:
-        raise InputError(f"{name} cannot be '{value}'. {suggest(value, valid)}")
+        raise InputError(Message("{name} cannot be '{value}'.", name=name, value=value), suggest(value, valid))
 
 
 def require(module: str, extra: str, purpose: str) -> ModuleType:

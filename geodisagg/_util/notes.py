@@ -4,6 +4,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Literal
 
+from ..messages import Message, Text, joined
+
 
 @dataclass(frozen=True)
 class Note:
@@ -12,6 +14,19 @@ class Note:
     level: Literal["info", "warning"]
     topic: str
     text: str
+
+    @classmethod
+    def of(cls, level: Literal["info", "warning"], topic: str, *sentences: Text) -> "Note":
+        """A note that keeps the options that its sentences name."""
+        message = joined(*sentences)
+        note = cls(level, topic, str(message))
+        object.__setattr__(note, "_message", message)
+        return note
+
+    @property
+    def message(self) -> Message:
+        """The text with its options as data. A note that was read from a file has only its text."""
+        return vars(self).get("_message") or joined(self.text)
 
 
 @dataclass(frozen=True)
@@ -30,11 +45,11 @@ class Notes:
     items: list[Note] = field(default_factory=list)
     flagged: list[Flagged] = field(default_factory=list)
 
-    def info(self, topic: str, text: str) -> None:
-        self.extend([Note("info", topic, text)])
+    def info(self, topic: str, *sentences: Text) -> None:
+        self.extend([Note.of("info", topic, *sentences)])
 
-    def warn(self, topic: str, text: str) -> None:
-        self.extend([Note("warning", topic, text)])
+    def warn(self, topic: str, *sentences: Text) -> None:
+        self.extend([Note.of("warning", topic, *sentences)])
 
     def flag(self, layer: Literal["coarse", "fine"], problem: str, rows: Iterable[int]) -> None:
         positions = tuple(int(row) for row in rows)

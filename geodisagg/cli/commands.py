@@ -5,6 +5,7 @@ import os
 import shlex
 import subprocess
 from collections.abc import Callable
+from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -68,7 +69,7 @@ def _check(given: Given) -> None:
     found = inspect_run(options)
     count = None if problems is None else write_problems(found, problems)
     if options.json:
-        notes = [vars(note) for note in found.notes]
+        notes = [asdict(note) for note in found.notes]
         print(json.dumps({"notes": notes, "error": found.error and str(found.error), "problems": count}, indent=2))
     elif not options.quiet:
         print(notes_text(found.notes))

@@ -5,6 +5,7 @@ import json
 import re
 import textwrap
 from collections.abc import Iterable, Sequence
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -90,7 +91,7 @@ def as_data(result: ResultData) -> dict[str, Any]:
         **{name: _records(table) for name, table in tables.items()},
         "labels": result.run.labels,
         "warnings": result.warnings,
-        "notes": [vars(note) for note in result.run.notes],
+        "notes": [asdict(note) for note in result.run.notes],
     }
 
 

@@ -11,6 +11,7 @@ from .._util.spelling import names_keywords
 from ..errors import InputError, check_choice
 from ..linalg.blas import one_blas_thread
 from ..linalg.field import Factor, Field
+from ..messages import Message
 from .base import Fit, Problem
 from .gaussian.covariance import dense_traces
 from .gaussian.fit import fit_gaussian
@@ -79,8 +80,8 @@ class CAR(Settings):
         field, rho = Field.of(problem.support), self.fix.get("rho", 0.0)
         if rho >= 1 or (rho <= -1 and rho <= field.graph.least_rho):
             raise InputError(
-                f"--fix rho={rho:g} gives no covariance. With these neighbours rho must lie above "
-                f"{field.graph.least_rho:.6g} and below 1."
+                Message("{--fix:rho={rho:g}} gives no covariance.", rho=rho),
+                f"With these neighbours rho must lie above {field.graph.least_rho:.6g} and below 1.",
             )
         least = field.graph.least_rho if self.rho_range == "full" or rho < 0 else -np.inf
         with one_blas_thread():

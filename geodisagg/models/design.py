@@ -9,6 +9,7 @@ from .._util.arrays import Bools, Floats, Ints
 from .._util.lazy import lazy
 from .._util.notes import Notes
 from ..errors import InputError, counted, first_few
+from ..messages import Advice
 from .base import Problem
 
 _COLLINEAR = 1e-7  # a column is dropped when less than this share of its length is its own
@@ -130,7 +131,7 @@ class Design:
 
 def column_names(problem: Problem, intercept: bool) -> tuple[str, ...]:
     if intercept and "intercept" in problem.names:
-        raise InputError("A covariate is named 'intercept'. Rename it, or add --no-intercept.")
+        raise InputError("A covariate is named 'intercept'. Rename it.", Advice("You can also add {--no-intercept}."))
     return ("intercept", *problem.names) if intercept else problem.names
 
 

@@ -12,6 +12,7 @@ from .._util.lazy import lazy
 from .._util.notes import Notes
 from .._util.spelling import names_keywords
 from ..errors import InputError
+from ..messages import Advice, Message
 from .base import Fit, Problem
 from .gaussian.covariance import dense_traces
 from .gaussian.fit import fit_gaussian
@@ -54,8 +55,8 @@ class Geost(Settings):
         for count, limit, noun in ((n, MAX_PIECES, "units or pieces"), (zones, MAX_ZONES, "zones with a value")):
             if count > limit:
                 raise InputError(
-                    f"geost works with dense matrices and takes at most {limit:,} {noun}; this run has {count:,}. "
-                    "Use --model car or auto, or larger units."
+                    f"geost works with dense matrices and takes at most {limit:,} {noun}; this run has {count:,}.",
+                    Advice("Use {--model:car|auto}, or larger units."),
                 )
 
     @names_keywords
@@ -77,7 +78,10 @@ class Geost(Settings):
         notes = Notes()
         design = self.design(problem, ("sigma2", "sill", "range"), notes)
         if self.fix.get("range", 1) <= 0:
-            raise InputError(f"--fix range={self.fix['range']:g} is not a distance. Give a positive number of km.")
+            raise InputError(
+                Message("{--fix:range={km:g}} is not a distance.", km=self.fix["range"]),
+                "Give a positive number of km.",
+            )
         return fit_gaussian(self, design, Exponential(problem), notes, leave_one_out)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from .._util.notes import Notes
 from .._util.spelling import names_keywords
 from ..errors import InputError, counted, suggest
+from ..messages import Message
 from .base import Fit, Problem
 
 
@@ -59,7 +60,7 @@ class Naive:
                     notes.warn("model", f"The proxy '{self.proxy}' is zero all over {counted(by_area, 'zone')}: "
                                "area is used there.")  # fmt: skip
             elif problem.proxy is None and problem.names:
-                notes.info("model", "Without --proxy, naive splits by area and uses no covariate.")
+                notes.info("model", Message("Without {--proxy}, naive splits by area and uses no covariate."))
             shared = problem.constraints.share_out(problem.proxy_weights)
             pieces = np.where(problem.observed[support.zone], shared, np.nan)
         unknown = np.full(support.n_units, np.nan)

@@ -7,6 +7,7 @@ import numpy as np
 from .._util.arrays import Floats
 from .._util.notes import Notes
 from ..errors import InputError
+from ..messages import Advice, Message
 from .base import Fit, HeldOut, Problem
 
 NO_GAINS: dict[str, float | str] = {"vs_area": np.nan, "vs_proxy": np.nan, "best_proxy": ""}
@@ -14,13 +15,18 @@ NO_GAINS: dict[str, float | str] = {"vs_area": np.nan, "vs_proxy": np.nan, "best
 
 def require_values(problem: Problem) -> None:
     if not problem.observed.any():
-        raise InputError("No zone that holds a unit has a value, so there is nothing to split. Check --value.")
+        raise InputError(
+            "No zone that holds a unit has a value, so there is nothing to split.", Advice("Check {--value}.")
+        )
 
 
 def note_regions(problem: Problem, notes: Notes) -> None:
     if problem.region is not None:
-        notes.warn("model", "The models auto and scaled do not use --region: their spatial effect takes up regional "
-                   "levels. For coefficients by region, choose --model car.")  # fmt: skip
+        notes.warn(
+            "model",
+            Message("The models auto and scaled do not use {--region}: their spatial effect takes up regional levels."),
+            Advice("For coefficients by region, choose {--model:car}."),
+        )
 
 
 def all_zeros(problem: Problem, leave_one_out: bool) -> Fit:

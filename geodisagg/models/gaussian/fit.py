@@ -9,6 +9,7 @@ from ..._util import progress
 from ..._util.arrays import Bools, Floats
 from ..._util.notes import Notes
 from ...errors import InputError, first_few
+from ...messages import Advice
 from ..base import Fit, Parameter
 from ..design import Design
 from . import information
@@ -159,7 +160,9 @@ def _report(
     notes: Notes,
 ) -> None:
     if not optimum.converged:
-        notes.warn("model", "The search for the greatest likelihood did not converge. Fix a parameter with --fix.")
+        notes.warn(
+            "model", "The search for the greatest likelihood did not converge.", Advice("Fix a parameter with {--fix}.")
+        )
     if optimum.exact:
         where = first_few(design.group_names[g] for g in optimum.exact)
         notes.warn(

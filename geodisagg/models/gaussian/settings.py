@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._util.notes import Notes
 from ...errors import InputError, check_choice, counted, suggest
+from ...messages import Advice, Message
 from ..base import Problem
 from ..design import Design, column_names
 
@@ -33,7 +34,9 @@ class Settings:
         if not len(values):
             raise InputError("No zone has both a value and a unit inside it, so there is nothing to fit.")
         if not values.any():
-            raise InputError("Every zone's value is zero, so there is nothing to fit. Use --model auto or naive.")
+            raise InputError(
+                "Every zone's value is zero, so there is nothing to fit.", Advice("Use {--model:auto|naive}.")
+            )
         coefficients = {name: value for name, value in self.fix.items() if name not in variances}
         design = Design.of(problem, self.intercept, coefficients, notes)
         n_coefficients, n_variances = int(design.free.sum()), sum(name not in self.fix for name in variances)
@@ -41,8 +44,8 @@ class Settings:
             wanted = max(int(np.isnan(design.fixed).sum()), n_coefficients)
             raise InputError(
                 f"Too few zones: {counted(len(values), 'zone')} with a value, where a model with "
-                f"{counted(wanted, 'coefficient')} needs {wanted + 2} or more. "
-                "Use fewer covariates, or --model auto or naive."
+                f"{counted(wanted, 'coefficient')} needs {wanted + 2} or more.",
+                Advice("Use fewer covariates, or {--model:auto|naive}."),
             )
         if n_variances and len(values) < n_coefficients + n_variances + _THIN:
             notes.warn(
@@ -56,13 +59,18 @@ class Settings:
         valid = (*variances, *column_names(problem, self.intercept))
         for name, value in self.fix.items():
             if name not in valid:
-                raise InputError(f"--fix names '{name}', which this model does not have. {suggest(name, valid)}")
+                raise InputError(
+                    Message("{--fix} names '{name}', which this model does not have.", name=name), suggest(name, valid)
+                )
             if not np.isfinite(value):
-                raise InputError(f"--fix {name}={value} is not a finite number.")
+                raise InputError(Message("{--fix:{name}={value}} is not a finite number.", name=name, value=value))
             if name in variances[:2] and value < 0:
-                raise InputError(f"--fix {name}={value:g} is negative, and {name} is a variance.")
+                raise InputError(
+                    Message("{--fix:{name}={value:g}} is negative, and {name} is a variance.", name=name, value=value)
+                )
         if all(self.fix.get(name) == 0 for name in variances[:2]):
-            raise InputError(f"--fix sets {' and '.join(variances[:2])} to zero, which leaves the model no variance.")
+            names = " and ".join(variances[:2])
+            raise InputError(Message("{--fix} sets {names} to zero, which leaves the model no variance.", names=names))
 
 
 def _crowded(design: Design) -> bool:

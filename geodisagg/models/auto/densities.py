@@ -7,6 +7,7 @@ from scipy import sparse
 
 from ..._util.arrays import Floats
 from ..._util.notes import Notes
+from ...messages import Advice
 from ..base import Problem
 from ..basis import build_columns, typical
 from .candidates import SUM_POWER
@@ -51,8 +52,12 @@ def with_amounts(problem: Problem, pairs: Pairs, notes: Notes) -> Problem:
         found.append(best)
         sign = "splits neighbouring zones far better times the area" if needed.pop(best) > 0 else "falls as units grow"
         X[:, problem.names.index(labels[best])] *= area
-        notes.warn("model", f"'{labels[best]}' looks like a density or a per cent, not an amount: it {sign}. So auto "
-                   "multiplied it by each unit's area. If it is one, give it as --intensive.")  # fmt: skip
+        notes.warn(
+            "model",
+            f"'{labels[best]}' looks like a density or a per cent, not an amount: it {sign}.",
+            "So auto multiplied it by each unit's area.",
+            Advice("If it is one, give it as {--intensive}."),
+        )
     return replace(problem, X=X)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from ..._util.arrays import Floats
 from ..._util.notes import Notes
 from ...errors import counted
+from ...messages import Advice
 from ..base import Fit, Parameter, Problem
 from ..basis import Columns
 from ..special_cases import NO_GAINS, note_regions
@@ -89,12 +90,20 @@ def warn_of_thin_evidence(problem: Problem, columns: Columns, pairs: Pairs, note
     if depth > DEEP:
         notes.warn("model", f"The split is deep: about {depth:,.0f} units share each zone's value. Zones say little "
                    "about places so much smaller, so trust sums of many units more than single ones.")  # fmt: skip
-    remedy = " If you know what the value follows, give it as --proxy." if problem.proxy is None else ""
+    remedy = Advice("If you know what the value follows, give it as {--proxy}.") if problem.proxy is None else ""
     if not len(pairs):
         split = "Area and covariates count alike" if problem.proxy is None else "The split is the proxy's"
-        notes.warn("model", f"The evidence is too thin to learn from: no two zones have a value to compare. {split}, "
-                   f"and the intervals and draws are assumed, not estimated.{remedy}")  # fmt: skip
+        notes.warn(
+            "model",
+            "The evidence is too thin to learn from: no two zones have a value to compare.",
+            f"{split}, and the intervals and draws are assumed, not estimated.",
+            remedy,
+        )
     elif len(pairs.zones) < max(FEW_ZONES, _ZONES_PER_COVARIATE * covariates):
-        notes.warn("model", f"The evidence is thin: {counted(len(pairs.zones), 'zone')} to learn from, with "
-                   f"{counted(covariates, 'covariate')}. Coefficients, intervals and the comparison with simple "
-                   f"allocations are rough.{remedy}")  # fmt: skip
+        notes.warn(
+            "model",
+            f"The evidence is thin: {counted(len(pairs.zones), 'zone')} to learn from,",
+            f"with {counted(covariates, 'covariate')}.",
+            "Coefficients, intervals and the comparison with simple allocations are rough.",
+            remedy,
+        )

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._util.arrays import Ints
 from ..._util.notes import Notes
+from ...messages import Advice
 from ..base import Problem
 from ..basis import Columns
 from .candidates import additive
@@ -42,9 +43,12 @@ def screened(problem: Problem, columns: Columns, pairs: Pairs, notes: Notes) -> 
         return "; ".join(_described(ids[pairs.zones[k]], z[k], expected[k]) for k in zones[:_NAMED])
 
     if outlier.any():
-        notes.warn("model", f"Far from what neighbours and covariates suggest: {listed(worst[outlier[worst]])}. Such "
-                   "values are kept, but auto learns little from them. Check them, and give any large single source "
-                   "in --sources.")  # fmt: skip
+        notes.warn(
+            "model",
+            f"Far from what neighbours and covariates suggest: {listed(worst[outlier[worst]])}.",
+            "Such values are kept, but auto learns little from them. Check them.",
+            Advice("Give any large single source in {--sources}."),
+        )
     elif pairs.loss(share) > 1e-3:
         notes.info("model", f"The zones that fit worst: {listed(worst)}.")
     return replace(pairs, trust=np.maximum(excess[pairs.a], excess[pairs.b]) ** -6)

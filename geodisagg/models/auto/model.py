@@ -10,6 +10,7 @@ from ..._util.arrays import Floats
 from ..._util.notes import Notes
 from ..._util.spelling import names_keywords
 from ...linalg.field import Field
+from ...messages import Message
 from ..base import Fit, HeldOut, Problem
 from ..basis import build_columns
 from ..constraints import Constraints
@@ -92,8 +93,11 @@ def _special_case(problem: Problem, leave_one_out: bool) -> Fit | None:
     fit = ScaledCAR().fit(with_proxy(problem), leave_one_out=leave_one_out)
     fit.notes.info("model", "Some values are negative, so shares have no meaning: auto used the model scaled alone.")
     if problem.proxy is not None:
-        fit.notes.warn("model", "With values of both signs, --proxy is only one covariate among the others. To start "
-                       "from it, split the gains and the losses as two columns.")  # fmt: skip
+        fit.notes.warn(
+            "model",
+            Message("With values of both signs, {--proxy} is only one covariate among the others."),
+            "To start from it, split the gains and the losses as two columns.",
+        )
     intervals = "estimated" if problem.observed.sum() > 1 else "assumed"
     alone: dict[str, float | str] = {"candidate": "scaled CAR", "weight": 1.0, "relative_error": 1.0}
     return replace(fit, statistics=NO_GAINS | {"intervals": intervals} | dict(fit.statistics), candidates=(alone,))

@@ -8,6 +8,7 @@ import numpy as np
 from .._util.arrays import Bools, Floats, Ints
 from .._util.notes import Notes
 from ..errors import InputError, counted
+from ..messages import Message, Text
 
 _NOISE = 1e-11  # of arithmetic, which is not worth a word
 _ALWAYS, _NEVER = 0.005, 0.1  # shares of a total
@@ -58,10 +59,11 @@ class Comparison:
         named = [f"{self.name_of(row)}: {found[row]:,.10g} against {stated[row]:,.10g}" for row in at[:5].tolist()]
         return f"{counted(len(at), self.noun)} ({'; '.join(named)}{'; ...' if len(at) > 5 else ''})"
 
-    def settle(self, rows: Bools, problem: str, remedy: str, absorbed: str | None, notes: Notes) -> None:
+    def settle(self, rows: Bools, problem: Text, remedy: Text, absorbed: str | None, notes: Notes) -> None:
         """Refuse the rows that differ by more than rounding, or at all if there is no way that it is ``absorbed``."""
         rows = rows & self.differs
         if (wrong := rows if absorbed is None else rows & self.beyond_rounding).any():
-            raise InputError(f"{problem} in {self.listed(wrong)}. {remedy}")
+            raise InputError(Message("{problem} in {rows}.", problem=problem, rows=self.listed(wrong)), remedy)
         if rows.any():
-            notes.warn("rounding", f"{problem} in {self.listed(rows)}. That is taken as rounding: {absorbed}.")
+            found = Message("{problem} in {rows}.", problem=problem, rows=self.listed(rows))
+            notes.warn("rounding", found, f"That is taken as rounding: {absorbed}.")

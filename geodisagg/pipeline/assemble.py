@@ -11,6 +11,7 @@ from .._util.frames import with_columns
 from .._util.notes import Notes
 from ..errors import counted
 from ..geometry.pieces import COVERED
+from ..messages import Advice, Message
 from ..models.base import Z_LEVEL
 from ..options.definitions import Options
 from ..options.families import PAPERS
@@ -47,18 +48,19 @@ def assemble(command: str, study: Study, fits: list[Fitted], options: Options, n
                 item, variable.facts.support, layers.pieces.geometry, layers.pieces.crs, fit.pieces * factor,
                 fit.sampler, variable.facts.known * factor, factor, variable.seed,
             )  # fmt: skip
-    units = with_columns(layers.units, fine, "FINE", notes)
+    units = with_columns(layers.units, fine, Message("{FINE}"), notes)
     kept = dict(zip(layers.units.columns, units.columns, strict=False))  # a column may have given way to a new one
     given = [(name, name in own.derived) for own in (v.covariates for v in study.variables) for name in own.names]
     covariates = [name if measured else kept.get(name, name) for name, measured in given] + list(study.measured)
-    zones = pd.DataFrame() if layers.zones is None else with_columns(layers.zones, coarse, "COARSE", notes)
+    zones = pd.DataFrame() if layers.zones is None else with_columns(layers.zones, coarse, Message("{COARSE}"), notes)
     areas = _areas(study, ensembles, options, notes)
     fit_rows = statistics.fit_rows(fits)
     if command == "run":
         _warn_of_loose_totals(fits, fit_rows, notes)
     elif options.totals is not None and not (options.keep_totals or options.integer):
         for model in dict.fromkeys(v.model.label for v in study.variables if v.model.family in PAPERS):
-            notes.warn("model", f"The {model} predictions need not meet --totals. --keep-totals makes them.")
+            problem = Message("The {model} predictions need not meet {--totals}.", model=model)
+            notes.warn("model", problem, Advice("{--keep-totals} makes them."))
     return ResultData(
         fine=units,
         coarse=zones,
@@ -92,8 +94,8 @@ def _warn_of_loose_totals(fits: list[Fitted], fit_rows: pd.DataFrame, notes: Not
         if negatives and not variable.facts.signed and not (variable.facts.fixed < 0).any():
             faults.append(f"is negative in {counted(negatives, 'unit')}")
         if faults:
-            notes.warn("model", f"The {variable.model.label} prediction of '{variable.name}' {' and '.join(faults)}. "
-                       "--keep-totals or the model auto prevents that.")  # fmt: skip
+            problem = f"The {variable.model.label} prediction of '{variable.name}' {' and '.join(faults)}."
+            notes.warn("model", problem, Advice("{--keep-totals} or the model auto prevents that."))
 
 
 def _main_zone(study: Study) -> Ints:
@@ -164,7 +166,9 @@ def _areas(study: Study, ensembles: dict[str, Ensemble], options: Options, notes
         return None
     count = max(options.draws, DEFAULT_DRAWS)
     found = [ensemble.over(study.areas, count, None, notes) for ensemble in ensembles.values()]
-    return with_columns(study.areas, {name: column for own in found for name, column in own.items()}, "--areas", notes)
+    return with_columns(
+        study.areas, {name: column for own in found for name, column in own.items()}, Message("{--areas}"), notes
+    )
 
 
 def _draws(study: Study, ensembles: dict[str, Ensemble], count: int) -> pd.DataFrame | None:

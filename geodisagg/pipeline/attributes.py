@@ -6,6 +6,7 @@ from scipy import sparse
 from .._util.arrays import Floats
 from .._util.notes import Notes
 from ..errors import InputError, counted, first_few
+from ..messages import Message
 from ..read.columns import find_column, matching_columns
 from ..read.ids import texts_of
 from .lookup import Lookup
@@ -18,11 +19,15 @@ def weights(lookup: Lookup, name: str | None, notes: Notes) -> Floats | None:
         return None
     layers, pieces = lookup.layers, lookup.layers.pieces
     if lookup.level.name(name) != name:
-        raise InputError("--weight cannot change with --each: all levels share one geometry. Run them one by one.")
-    weight = lookup.on_pieces(name, "--weight") * pieces.share
+        raise InputError(
+            Message("{--weight} cannot change with {--each}: all levels share one geometry."), "Run them one by one."
+        )
+    weight = lookup.on_pieces(name, Message("{--weight}")) * pieces.share
     if (weight < 0).any():
         named = first_few(np.asarray(layers.unit_ids)[np.unique(pieces.unit[weight < 0])])
-        raise InputError(f"The --weight column '{name}' is negative in units {named}.")
+        raise InputError(
+            Message("The {--weight} column '{name}' is negative in units {named}.", name=name, named=named)
+        )
     weightless = np.setdiff1d(pieces.zone, pieces.zone[weight > 0])
     if len(weightless):
         named = first_few(np.asarray(layers.zone_ids)[weightless])
@@ -35,12 +40,12 @@ def regions(layers: Layers, name: str, notes: Notes) -> Regions:
     """Each zone's region, from a column of COARSE, or else from the units that make up most of the zone."""
     pieces, name = layers.pieces, layers.columns.get(name, name)
     frame = layers.units if layers.zones is None or not matching_columns(layers.zones, name) else layers.zones
-    column = find_column(frame, name, label="FINE" if frame is layers.units else "COARSE")
+    column = find_column(frame, name, label=Message("{FINE}") if frame is layers.units else Message("{COARSE}"))
     labels = np.array(texts_of(frame[column]))
     rows, ids = (pieces.unit, layers.unit_ids) if frame is layers.units else (pieces.zone, layers.zone_ids)
     if (labels[rows] == "").any():
         named = first_few(np.asarray(ids)[np.unique(rows[labels[rows] == ""])])
-        raise InputError(f"The --region column '{name}' is empty for {named}.")
+        raise InputError(Message("The {--region} column '{name}' is empty for {named}.", name=name, named=named))
     names, region = np.unique(labels[rows], return_inverse=True)
     area = sparse.csr_array((pieces.area, (pieces.zone, region)), shape=(pieces.n_zones, len(names)))
     divided = np.flatnonzero(area.max(axis=1).toarray().ravel() < 0.95 * area.sum(axis=1))

@@ -13,6 +13,7 @@ from .._util.notes import Note, Notes
 from ..errors import InputError, counted, first_few
 from ..geometry.grid import make_grid
 from ..geometry.measure import reproject
+from ..messages import Message, Text
 from ..options.definitions import Options
 from ..read.units import load_units
 from ..read.zones import load_zones
@@ -40,7 +41,7 @@ def inspect_run(options: Options) -> Findings:
             study = prepare("run", options, notes)
     except InputError as error:
         return Findings(notes, error, _readable_layers(options) if notes.flagged else {})
-    notes.items[:0] = [Note("info", "check", text) for text in _overview(study)]
+    notes.items[:0] = [Note.of("info", "check", text) for text in _overview(study)]
     layers = study.layers
     return Findings(notes, None, {"coarse": (layers.zones, layers.zone_ids), "fine": (layers.units, layers.unit_ids)})
 
@@ -62,13 +63,13 @@ def _readable_layers(options: Options) -> dict[str, tuple[pd.DataFrame, list[str
     return layers
 
 
-def _overview(study: Study) -> list[str]:
+def _overview(study: Study) -> list[Text]:
     layers, pieces = study.layers, study.layers.pieces
     per_unit = np.bincount(pieces.unit, minlength=pieces.n_units)
     per_zone = np.bincount(pieces.zone, minlength=pieces.n_zones)
-    lines = [
-        f"COARSE: {counted(pieces.n_zones, 'zone')}, {_crs(layers.zones)}.",
-        f"FINE: {counted(pieces.n_units, 'unit')}, {_crs(layers.units)}.",
+    lines: list[Text] = [
+        Message("{COARSE}: {zones}, {crs}.", zones=counted(pieces.n_zones, "zone"), crs=_crs(layers.zones)),
+        Message("{FINE}: {units}, {crs}.", units=counted(pieces.n_units, "unit"), crs=_crs(layers.units)),
         f"Depth: a zone holds {per_zone.min():,} to {per_zone.max():,} pieces, at the median {np.median(per_zone):g}.",
         f"Coverage: {int((per_unit > 0).sum()):,} of the units are in a zone, and {int((per_zone > 0).sum()):,} "
         "of the zones have a unit.",
@@ -89,7 +90,9 @@ def _crs(frame: pd.DataFrame) -> str:
 
 def check_problems_file(path: Path, overwrite: bool, inputs: list[Path]) -> None:
     if path.suffix.lower() != ".gpkg":
-        raise InputError(f"--problems writes a GeoPackage, so its name must end in .gpkg, unlike '{path}'.")
+        raise InputError(
+            Message("{--problems} writes a GeoPackage, so its name must end in .gpkg, unlike '{path}'.", path=path)
+        )
     check_output(path, overwrite=overwrite, inputs=inputs)
     check_own_layers(path, ["problems"])
 

@@ -6,9 +6,10 @@ from functools import partial
 import numpy as np
 
 from .. import models
-from .._util.notes import Notes
+from .._util.notes import Note, Notes
 from .._util.parallel import map_tasks
 from ..errors import InputError
+from ..messages import Message
 from ..models.base import Fit, HeldOut, Model, Problem
 from ..models.completion import Unmet, complete
 from ..models.constraints.margins import Margins
@@ -51,7 +52,7 @@ def fit_all(command: str, study: Study, options: Options, notes: Notes) -> list[
     ]
     fits = map_tasks(_fit, tasks, "Fitting", at_once=1 if len(study.layers.pieces.unit) >= _LARGE else None)
     for at, task in enumerate(tasks):
-        notes.extend(replace(note, text=task.label + note.text) for note in fits[at].notes)
+        notes.extend(Note.of(note.level, note.topic, _labelled(task, note.message)) for note in fits[at].notes)
         if loo == "refit":
             fits[at] = replace(fits[at], held_out=_refit_each(task))
     for positions, margins in study.margins.items():
@@ -69,10 +70,15 @@ def _no_room(parts: list[Variable], margins: Margins, unmet: Unmet) -> InputErro
     ids = [f"'{part.name}' in {zone}" for part in parts for zone in part.zone_ids]
     mass = 1.0 if parts[0].support.kind == "total" else margins.zones.of(margins.mass)
     listed = Comparison(unmet.sums, margins.zones.totals, ids.__getitem__, "zone", mass=mass).listed(unmet.zones)
-    causes = ["--parts-of"] * (margins.whole is not None) + ["--max"] * bool(np.isfinite(parts[0].facts.most).any())
+    if margins.whole is None:
+        cause = Message("{--max}")
+    elif np.isfinite(parts[0].facts.most).any():
+        cause = Message("{--parts-of} and {--max}")
+    else:
+        cause = Message("{--parts-of}")
     return InputError(
-        f"Under {' and '.join(causes)}, the units cannot hold what is left to split in {listed}. "
-        "Check that the figures are of one year and unit, and that the masks leave room."
+        Message("Under {cause}, the units cannot hold what is left to split in {zones}.", cause=cause, zones=listed),
+        "Check that the figures are of one year and unit, and that the masks leave room.",
     )
 
 
@@ -81,6 +87,10 @@ def _label(variable: Variable, study: Study) -> str:
     parts = [variable.name] if len(study.layers.values) > 1 else []
     parts += [variable.model.label] if variable.prefix != variable.name else []
     return ", ".join(parts) + ": " if parts else ""
+
+
+def _labelled(task: _Task, message: Message) -> Message:
+    return Message("{label}{message}", label=task.label, message=message)
 
 
 def _model(variable: Variable, options: Options, families: set[str]) -> Model:
@@ -101,7 +111,7 @@ def _fit(task: _Task) -> Fit:
     try:
         fit = task.model.fit(task.problem, leave_one_out=task.leave_one_out)
     except InputError as error:
-        raise InputError(f"{task.label}{getattr(error, 'as_written', error)}") from error
+        raise InputError(_labelled(task, error.message)) from error
     return fit.meeting(task.problem.constraints) if task.exact else fit
 
 

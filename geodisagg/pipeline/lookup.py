@@ -12,6 +12,7 @@ from .._util.notes import Notes
 from ..covariates.build import Covariates, as_covariates, attribute, for_models, measure
 from ..covariates.measured import Column, Setting
 from ..errors import InputError
+from ..messages import Message, Text
 from ..options.definitions import Options
 from ..options.expressions import Expression, parse_expression
 from ..read.columns import find_column, folded, matching_columns, numeric_column
@@ -30,23 +31,23 @@ class Lookup:
     level: Level
     _attributes: dict[Any, Column] = field(default_factory=dict)
 
-    def resolve(self, name: str, flag: str) -> Any:
+    def resolve(self, name: str, flag: Text) -> Any:
         """The true name of a covariate or of a column of FINE; None for the area."""
         name = self.level.name(name)
         name = self.layers.columns.get(name, name)
         if name in self.covariates.names:
             return name
         if matching_columns(self.layers.units, name):
-            return find_column(self.layers.units, name, label="FINE")
+            return find_column(self.layers.units, name, label=Message("{FINE}"))
         if folded(name) == "area":
             return None
         names = dict.fromkeys([*attribute_columns(self.layers.units), *self.covariates.names, "area"])
         try:
-            return find_column(pd.DataFrame(columns=list(names)), name, label="FINE")
+            return find_column(pd.DataFrame(columns=list(names)), name, label=Message("{FINE}"))
         except InputError as error:
-            raise InputError(f"{flag}: {error}") from None
+            raise InputError(Message("{flag}: {problem}", flag=flag, problem=error.message)) from None
 
-    def on_pieces(self, name: str, flag: str) -> Floats:
+    def on_pieces(self, name: str, flag: Text) -> Floats:
         """A column as the models take it: an amount of each piece, or for means what describes its unit."""
         column, pieces = self.resolve(name, flag), self.layers.pieces
         if column is None:
@@ -59,16 +60,18 @@ class Lookup:
             self._attributes[column] = attribute(column, self.layers.units, self.setting)
         return for_models(self._attributes[column], pieces, self.kind)
 
-    def of_units(self, name: str, flag: str) -> Floats:
+    def of_units(self, name: str, flag: Text) -> Floats:
         """A column with a value for each unit, and NaN where it is empty."""
         column, setting = self.resolve(name, flag), self.setting
         if column is None:
             return setting.per_unit(self.layers.pieces.area)
         if column in self.covariates.derived:
             return self.covariates.derived[column].to_numpy()
-        return numeric_column(self.layers.units, column, label="FINE", notes=setting.notes, reading=setting.reading)
+        return numeric_column(
+            self.layers.units, column, label=Message("{FINE}"), notes=setting.notes, reading=setting.reading
+        )
 
-    def expression(self, text: str, flag: str) -> Expression:
+    def expression(self, text: str, flag: Text) -> Expression:
         def is_name(name: str) -> bool:
             named = name in self.layers.columns or name in self.covariates.names
             return named or bool(matching_columns(self.layers.units, name))

@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from .._util.arrays import Floats, sums_by
 from .._util.notes import Notes
 from ..errors import InputError, first_few
+from ..messages import Message
 from ..models.constraints.margins import Margins
 from .agreement import Comparison, last_digit
 from .reduction import Reduction
@@ -20,7 +21,11 @@ def whole_left(parts: Sequence[Reduction], whole: Floats, column: str, notes: No
     layers, support, n = parts[0].layers, parts[0].support, len(whole)
     if any(own.signed for own in facts) or (whole < 0).any():
         raise InputError(
-            f"--parts-of shares out amounts, so neither '{column}' nor its parts ({names}) can be negative."
+            Message(
+                "{--parts-of} shares out amounts, so neither '{column}' nor its parts ({names}) can be negative.",
+                column=column,
+                names=names,
+            )
         )
     mass = support.unit_mass
     step = last_digit(whole, *(part.z for part in parts))

@@ -8,6 +8,7 @@ from .._util.arrays import Bools, Floats, Ints, sums_by
 from .._util.notes import Notes
 from ..errors import InputError, counted, first_few
 from ..geometry.pieces import COVERED
+from ..messages import Advice, Message
 from ..models.constraints.facts import Facts
 from ..models.support import Support
 from .agreement import Comparison, last_digit
@@ -92,7 +93,7 @@ class Reduction:
         has_hidden, terms = np.bincount(group[hidden], minlength=size) > 0, np.bincount(group[shown], minlength=size)
         Comparison(found, stated, higher.codes.__getitem__, "total", terms, self.step, mass).settle(
             ~has_hidden | ((found > stated) & (not self.signed)),
-            f"The zones' values of '{self.name}' do not add up to --totals",
+            Message("The zones' values of '{name}' do not add up to {--totals}", name=self.name),
             "Check that both are of one year and unit, and that every zone is there, if need be with no value.",
             "the zones keep their values",
             self.notes,
@@ -118,8 +119,16 @@ class Reduction:
         if len(rows := np.flatnonzero(undivided)):
             named = first_few(f"{higher.codes[row]}: {rest[row]:,.6g}" for row in rows)
             lacking = first_few(self.ids[row] for row in np.flatnonzero(hidden & ~filled & undivided[higher.group]))
-            self.notes.warn("totals", f"What is left of --totals for '{self.name}' ({named}) is not used, since an "
-                            f"unknown part of it lies where there is no unit to take it ({lacking}).")  # fmt: skip
+            self.notes.warn(
+                "totals",
+                Message(
+                    "What is left of {--totals} for '{name}' ({named}) is not used, since an "
+                    "unknown part of it lies where there is no unit to take it ({lacking}).",
+                    name=self.name,
+                    named=named,
+                    lacking=lacking,
+                ),
+            )
         rest[undivided] = np.nan
         return undivided
 
@@ -141,8 +150,8 @@ class Reduction:
             if len(rows := np.flatnonzero(np.abs(numbers - np.rint(numbers)) > 1e-6)):
                 raise InputError(
                     f"'{self.name}' is not a whole number in {counted(len(rows), noun)} "
-                    f"({first_few(ids[row] for row in rows)}). Whole predictions cannot meet such totals: round them, "
-                    "or drop --integer."
+                    f"({first_few(ids[row] for row in rows)}). Whole predictions cannot meet such totals.",
+                    Advice("Round them, or drop {--integer}."),
                 )
         self.left, self.most = np.rint(self.left), np.floor(self.most + 1e-9)
 
@@ -156,7 +165,7 @@ class Reduction:
 
     def _scale_by_cover(self) -> None:
         if np.isnan(self.layers.pieces.zone_cover).all():
-            raise InputError("--partial scale needs the zones' polygons, and COARSE is a table.")
+            raise InputError(Message("{--partial:scale} needs the zones' polygons, and {COARSE} is a table."))
         scaled = self.left * self._cover()
         self.errors = self.errors * self._cover()
         self._keep(np.rint(scaled) if self.integer else scaled)
@@ -179,9 +188,12 @@ class Reduction:
         self.fixed, placed = self.fixed * over[support.unit], np.minimum(placed, np.where(over < 1, known, np.inf))
         has_pieces, has_room = (sums_by(support.unit, some, support.n_units) > 0 for some in (support.area, seen))
         self._compare_units(known, placed).settle(
-            has_pieces & ~has_room, f"The known value of '{self.name}' is not zero, though masked,",
-            "Check --known, --only-where and --exclude.", None, notes,
-        )  # fmt: skip
+            has_pieces & ~has_room,
+            f"The known value of '{self.name}' is not zero, though masked,",
+            Advice("Check {--known}, {--only-where} and {--exclude}."),
+            None,
+            notes,
+        )
 
     def _take_known(self, amounts: Floats) -> None:
         support, notes, known = self.support, self.notes, self.known
@@ -218,7 +230,7 @@ class Reduction:
             named = first_few(f"{self.ids[row]}: {value:,.6g}" for row, value in zip(rows, values, strict=True))
             if self.layers.zones is None:
                 problem = f"'{self.name}' is not zero, though masked, in {counted(len(rows), 'unit')} ({named})."
-                raise InputError(f"{problem} Check --only-where and --exclude.")
+                raise InputError(problem, Advice("Check {--only-where} and {--exclude}."))
             amount = f"{values.sum():,.6g} of " * (self.support.kind == "total")
             self.notes.warn("masks", f"There is no room for {amount}'{self.name}' in {counted(len(rows), 'zone')} "
                             f"({named}), where no unit can take it. It is left unallocated.")  # fmt: skip
@@ -230,11 +242,18 @@ class Reduction:
         facts, support = self.so_far(), self.support
         if not self.signed and len(rows := np.flatnonzero(self.most < 0)):
             named = first_few(self.layers.unit_ids[row] for row in rows)
-            raise InputError(f"--max is negative in {counted(len(rows), 'unit')} ({named}), and '{self.name}' is not.")
+            raise InputError(
+                Message(
+                    "{--max} is negative in {units} ({named}), and '{name}' is not.",
+                    units=counted(len(rows), "unit"),
+                    named=named,
+                    name=self.name,
+                )
+            )
         held = np.where(np.isnan(self.known), sums_by(support.unit, self.fixed, len(self.most)), self.known)
         self._compare_units(held, self.most).settle(
             (held > self.most) & ((not self.signed) | np.isfinite(self.known)),
-            f"What is known of '{self.name}' is above --max",
+            Message("What is known of '{name}' is above {--max}", name=self.name),
             "Check the cap.",
             None,
             self.notes,
@@ -242,9 +261,12 @@ class Reduction:
         pairs = np.unique(np.array([self.zone, facts.cell])[:, facts.free], axis=1)
         room = sums_by(pairs[0], facts.room[pairs[1]], len(self.ids))
         self._compare(room + self.amount - self.left, self.amount, facts.free).settle(
-            room < self.left, f"--max leaves too little room for '{self.name}'", "Raise the cap, or check the totals.",
-            "the units are filled to the cap, and the rest is unallocated", self.notes,
-        )  # fmt: skip
+            room < self.left,
+            Message("{--max} leaves too little room for '{name}'", name=self.name),
+            "Raise the cap, or check the totals.",
+            "the units are filled to the cap, and the rest is unallocated",
+            self.notes,
+        )
         self._keep(np.minimum(self.left, room))
 
     def so_far(self) -> Facts:

@@ -9,6 +9,7 @@ import numpy as np
 from .._util.arrays import Bools, Floats
 from .._util.notes import Notes
 from ..errors import InputError, counted, first_few
+from ..messages import Advice, Message
 from ..models.constraints.facts import Facts
 from ..models.constraints.margins import Margins
 from ..models.support import Support
@@ -45,7 +46,7 @@ def make_variables(
     variables, margins = {}, {}
     for names in _together(layers, options):
         parts, lookup = [reduced[name] for name in names], lookups[layers.origins[names[0]][1]]
-        whole = None if options.parts_of is None else lookup.of_units(options.parts_of, "--parts-of")
+        whole = None if options.parts_of is None else lookup.of_units(options.parts_of, Message("{--parts-of}"))
         known = known_amounts([part.so_far() for part in parts], whole, options.integer) if options.known else None
         for at, part in enumerate(parts):
             part.finish(None if known is None else known[at])
@@ -69,7 +70,8 @@ def _together(layers: Layers, options: Options) -> list[list[str]]:
         by_level = len(options.value or options.truth) > 1
         if not by_level and level.name(options.parts_of) != options.parts_of:
             raise InputError(
-                f"--parts-of {options.parts_of} needs all the parts as values. For a single one, use --max."
+                Message("{--parts-of:{whole}} needs all the parts as values.", whole=options.parts_of),
+                Advice("For a single one, use {--max}."),
             )
         groups.setdefault(name if options.parts_of is None else by_level and level, []).append(name)
     return list(groups.values())
@@ -105,19 +107,27 @@ def _knowledge(
         if sources is not None:
             column, rows = (options.source_amount or options.value or options.truth)[position], level
             if not (sources.has(level.column) and sources.has(column)):
-                column, rows = _own(level, column, "--source-amount") if options.source_amount else name, Level()
+                column, rows = (
+                    _own(level, column, Message("{--source-amount}")) if options.source_amount else name,
+                    Level(),
+                )
             given = replace(given, placed=sources.placed(column, name, rows, bool((z < 0).any()), options, notes))
         if options.known:
-            known = lookup.of_units(_own(level, options.known[position], "--known"), "--known")
+            known = lookup.of_units(_own(level, options.known[position], Message("{--known}")), Message("{--known}"))
             given = replace(given, known=np.where(layers.excluded, np.nan, known))
         yield name, replace(given, most=_cap(name, lookup, choices, options, notes))
 
 
-def _own(level: Level, column: str, flag: str) -> str:
+def _own(level: Level, column: str, flag: Message) -> str:
     """A column of amounts, which cannot serve every level."""
     if level.column is not None and level.name(column) == column:
         raise InputError(
-            f"With --each, {flag} needs a column for each {level.column}, such as {column}_{{{level.column}}}."
+            Message(
+                "With {--each}, {flag} needs a column for each {each}, such as {column}_{{{each}}}.",
+                flag=flag,
+                each=level.column,
+                column=column,
+            )
         )
     return level.name(column)
 
@@ -126,7 +136,8 @@ def _errors(layers: Layers, name: str, notes: Notes) -> Floats | None:
     if (errors := layers.errors.get(name)) is None:
         return None
     if len(rows := np.flatnonzero(errors < 0)):
-        raise InputError(f"The --zone-se of '{name}' is negative in {first_few(layers.zone_ids[row] for row in rows)}.")
+        named = first_few(layers.zone_ids[row] for row in rows)
+        raise InputError(Message("The {--zone-se} of '{name}' is negative in {named}.", name=name, named=named))
     if len(rows := np.flatnonzero(np.isnan(errors) & ~np.isnan(layers.values[name]))):
         notes.warn("values", f"'{name}' has no standard error in {counted(len(rows), 'zone')} "
                    f"({first_few(layers.zone_ids[row] for row in rows)}), and is taken as exact there.")  # fmt: skip
@@ -139,7 +150,7 @@ def _cap(name: str, lookup: Lookup, choices: Sequence[Choice], options: Options,
         with suppress(ValueError):
             if not np.isnan(most := float(options.max)):
                 return np.full(len(layers.units), most)
-        return lookup.of_units(options.max, "--max")
+        return lookup.of_units(options.max, Message("{--max}"))
     by_unit = (options.unit or "").strip().lower() in _PER_CENT and options.factor is None
     if options.kind != "mean" or not (by_unit or name in layers.percent) or (layers.values[name] > 100).any():
         return None
@@ -147,7 +158,9 @@ def _cap(name: str, lookup: Lookup, choices: Sequence[Choice], options: Options,
         notes.warn("values", f"'{name}' is in per cent, but car, lm and geost can predict over 100. auto does not.")
         return None
     notes.info(
-        "values", f"'{name}' is in per cent, so nothing is above 100. --max sets another cap, and --max inf none."
+        "values",
+        f"'{name}' is in per cent, so nothing is above 100.",
+        Advice("{--max} sets another cap, and {--max:inf} none."),
     )
     return np.full(len(layers.units), 100.0)
 

@@ -18,6 +18,7 @@ from ..errors import InputError, counted, first_few
 from ..geometry.measure import area_km2
 from ..geometry.overlay import intersections
 from ..geometry.pieces import COVERED
+from ..messages import Advice
 from ..models.base import LEVEL
 from ..models.support import Support
 from .names import Prediction
@@ -103,9 +104,12 @@ def summarise(
                    f"{counted(len(short), 'polygon')} (rows {first_few(short + 1)}).")  # fmt: skip
     doubtful = sums_by(polygon, np.minimum(share, 1 - share) * np.abs(np.nan_to_num(pred))[shape], len(polygons))
     if whole_units and len(cut := np.flatnonzero(doubtful > _CUT * (overlap @ np.abs(np.nan_to_num(pred))))):
-        notes.warn("areas", f"Cutting through units: {counted(len(cut), 'polygon')} (rows {first_few(cut + 1)}). A "
-                   "stored result shares a unit out by area alone, where --areas in the run would also follow the "
-                   "zones' borders within it.")  # fmt: skip
+        notes.warn(
+            "areas",
+            f"Cutting through units: {counted(len(cut), 'polygon')} (rows {first_few(cut + 1)}).",
+            "A stored result shares a unit out by area alone.",
+            Advice("{--areas} in the run would also follow the zones' borders within it."),
+        )
     if weight is not None:
         overlap = overlap @ sparse.diags_array(np.nan_to_num(weight))
     size_of = overlap.sum(axis=1)

@@ -13,6 +13,7 @@ from .._util.notes import Notes
 from .._util.spelling import with_keywords
 from ..errors import GeodisaggWarning, InputError, suggest
 from ..geometry.measure import area_km2
+from ..messages import Advice
 from ..options.families import SAMPLING
 from ..read.columns import numeric_column, output_name
 from ..read.layers import read_layer
@@ -82,7 +83,7 @@ def _holds(result: ResultData, item: Prediction, count: int | None, seed: int | 
 
 def _stored(result: ResultData, item: Prediction, count: int | None, seed: int | None) -> pd.DataFrame:
     if result.stored_draws is None:
-        raise InputError("This result was saved without draws. Run again with --draws 400.")
+        raise InputError("This result was saved without draws.", Advice("Run again with {--draws:400}."))
     draws, own_seed = result.stored_draws[item.draw_columns(result.stored_draws)], result.run.options.get("seed", 0)
     if not _holds(result, item, count, seed):
         raise InputError(f"This result holds {draws.shape[1]} draws from seed {own_seed}. Others need a new run.")

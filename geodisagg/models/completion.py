@@ -34,7 +34,7 @@ def complete(
     samplers = tuple(
         partial(_in_own_stream, fit.sampler, name) for fit, name in zip(fits, names, strict=True) if fit.sampler
     )
-    if margins.idle:
+    if margins.changes_nothing:
         held = _of_units(fits[0].held_out, margins.facts[0])
         return [replace(fits[0], held_out=held, sampler=samplers[0] if samplers else None)]
     shrink = np.concatenate([_under_cap(facts, fit) for facts, fit in zip(margins.facts, fits, strict=True)])
@@ -52,7 +52,7 @@ def complete(
         pred = facts.support.to_units(pieces)
         if margins.integer:
             lo, hi = np.floor(lo.round(6)), np.ceil(hi.round(6))
-        pred, lo, hi = (np.minimum(column, facts.most) for column in (pred, np.minimum(lo, pred), np.maximum(hi, pred)))
+        pred, lo, hi = (np.minimum(column, facts.cap) for column in (pred, np.minimum(lo, pred), np.maximum(hi, pred)))
         pred, lo, hi = np.where(np.isnan(facts.known), [pred, lo, hi], facts.known)
         held, se = _of_units(fit.held_out, facts), np.where(np.isnan(facts.known), se, 0)
         sampler = _Sampler(margins, x, samplers, tuple(names), part) if samplers else None
@@ -64,7 +64,7 @@ def _of_units(held: HeldOut | None, facts: Facts) -> HeldOut | None:
     """In an extension the first zones are the units, and those of higher totals follow."""
     if held is None:
         return None
-    return HeldOut(*(np.minimum(column[: len(facts.most)], facts.most) for column in (held.pred, held.lo, held.hi)))
+    return HeldOut(*(np.minimum(column[: len(facts.cap)], facts.cap) for column in (held.pred, held.lo, held.hi)))
 
 
 def _under_cap(facts: Facts, fit: Fit) -> Floats:
@@ -74,7 +74,7 @@ def _under_cap(facts: Facts, fit: Fit) -> Floats:
     suits means, as per cents are often just 100, so those are left alone.
     """
     support, ratio = facts.support, np.ones(facts.support.n_units)
-    room = facts.most - support.to_units(facts.fixed)
+    room = facts.cap - support.to_units(facts.fixed)
     rows = (fit.hi > room) & (room > 0) & (fit.se > 0) & (fit.pred > 0)
     if support.kind == "total" and not facts.signed:
         shape, most = (fit.pred[rows] / fit.se[rows]) ** 2, room[rows] / fit.pred[rows]
@@ -91,7 +91,7 @@ def _intervals(margins: Margins, x: Floats, part: int, problem: Problem, fit: Fi
     share = np.minimum(share, 1) if support.kind == "mean" else np.sign(share)
     pred, se, lo, hi = (np.where(share == 0, 0, share * column) for column in (fit.pred, fit.se, fit.lo, fit.hi))
     moved, fixed = support.to_units(margins.pieces(x, part)), support.to_units(facts.fixed)
-    most = facts.most - fixed
+    most = facts.cap - fixed
     if margins.whole is not None or np.isfinite(most).any():
         scaled = (pred > 0) & (not facts.signed)
         ratio = np.divide(moved, pred, out=np.ones(len(pred)), where=scaled)
@@ -110,7 +110,7 @@ def _intervals(margins: Margins, x: Floats, part: int, problem: Problem, fit: Fi
             most = np.fmin(most, margins.whole / support.unit_mass)
         others = (other for other in margins.facts if other is not facts)
         rivals = sum(
-            sums_by(support.unit, other.free & (other.left != 0)[other.zone], support.n_units) for other in others
+            sums_by(support.unit, other.free & (other.remaining != 0)[other.zone], support.n_units) for other in others
         )
         lo = np.where((rivals == 0) & np.isfinite(margins.whole), moved + 0 * lo, lo)
     hi = np.maximum(np.minimum(hi, most), lo)

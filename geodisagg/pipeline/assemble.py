@@ -136,7 +136,9 @@ def _status(command: str, study: Study, fitted: Fitted) -> np.ndarray:
 
     inside, room = share_of(True), share_of(~facts.masked)
     unseen = (
-        np.isnan(fitted.variable.observed)[support.zone] if command == "extend" else np.isnan(facts.left)[facts.zone]
+        np.isnan(fitted.variable.observed)[support.zone]
+        if command == "extend"
+        else np.isnan(facts.remaining)[facts.zone]
     )
     unknown = share_of(unseen & ~facts.masked)
     good, guessed = ("observed", "predicted") if command == "extend" else ("ok", "no_zone_value")

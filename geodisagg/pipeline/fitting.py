@@ -72,7 +72,7 @@ def _no_room(parts: list[Variable], margins: Margins, unmet: Unmet) -> InputErro
     listed = Comparison(unmet.sums, margins.zones.totals, ids.__getitem__, "zone", mass=mass).listed(unmet.zones)
     if margins.whole is None:
         cause = Message("{--max}")
-    elif np.isfinite(parts[0].facts.most).any():
+    elif np.isfinite(parts[0].facts.cap).any():
         cause = Message("{--parts-of} and {--max}")
     else:
         cause = Message("{--parts-of}")

@@ -21,11 +21,11 @@ def known_amounts(parts: Sequence[Facts], whole: Floats | None, integer: bool) -
     order = along_curve(support.xy)
     pieces = [order[~facts.masked[order]] for facts in parts]
     placed = [sums_by(support.unit, facts.fixed, n) for facts in parts]
-    zones = Sums.joined(Sums(facts.zone[at], facts.left) for facts, at in zip(parts, pieces, strict=True))
+    zones = Sums.joined(Sums(facts.zone[at], facts.remaining) for facts, at in zip(parts, pieces, strict=True))
     cells = Sums.joined(
         Sums(
             np.where(facts.free, n + facts.cell, support.unit)[at],
-            np.r_[(facts.known - own) * support.unit_mass, facts.room],
+            np.r_[(facts.known - own) * support.unit_mass, facts.headroom],
         )
         for facts, at, own in zip(parts, pieces, placed, strict=True)
     )

@@ -15,7 +15,7 @@ from .agreement import Comparison, last_digit
 from .reduction import Reduction
 
 
-def whole_left(parts: Sequence[Reduction], whole: Floats, column: str, notes: Notes) -> Floats:
+def remaining_whole(parts: Sequence[Reduction], whole: Floats, column: str, notes: Notes) -> Floats:
     """The amount that the models' parts must add up to in each unit; NaN where the whole is not known."""
     facts, names = [part.facts for part in parts], first_few(part.name for part in parts)
     layers, support, n = parts[0].layers, parts[0].support, len(whole)

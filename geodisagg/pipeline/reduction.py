@@ -23,7 +23,7 @@ class Knowledge:
     masked: Bools  # m
     placed: Floats | None = None  # m, by point sources
     known: Floats | None = None  # n
-    most: Floats | None = None  # n
+    cap: Floats | None = None  # n
     errors: Floats | None = None  # N
     higher: HigherTotals | None = None
 
@@ -48,10 +48,10 @@ class Reduction:
             self.errors = np.where(np.isnan(self.z), 0, given.errors) * self._mass()
         if given.higher is not None:
             self._merge_hidden(given.higher)
-        self.left, self.lost = self.amount.copy(), np.zeros(len(self.amount))
+        self.remaining, self.lost = self.amount.copy(), np.zeros(len(self.amount))
         self.fixed: Floats = np.broadcast_to(0.0, support.n_pieces)
         self.known = np.broadcast_to(np.nan, n) if given.known is None else given.known
-        self.most = np.broadcast_to(np.inf, n) if given.most is None else np.fmin(given.most, np.inf)
+        self.cap = np.broadcast_to(np.inf, n) if given.cap is None else np.fmin(given.cap, np.inf)
         if given.placed is not None:
             self._take_sources(given.placed)
         if integer:
@@ -66,7 +66,7 @@ class Reduction:
         if known is not None:
             self._take_known(known)
         self._report_no_room()
-        if np.isfinite(self.most).any():
+        if np.isfinite(self.cap).any():
             self._check_cap()
         self._add_known_zones(known)
 
@@ -143,17 +143,20 @@ class Reduction:
             self.notes,
         )
         self.fixed = placed * np.divide(self.amount, sums, out=np.ones(len(sums)), where=over)[self.zone]
-        self.left = np.where(over | (np.abs(self.amount - sums) < 1e-12 * np.abs(sums)), 0, self.amount - sums)
+        self.remaining = np.where(over | (np.abs(self.amount - sums) < 1e-12 * np.abs(sums)), 0, self.amount - sums)
 
     def _require_whole_numbers(self) -> None:
-        for numbers, ids, noun in ((self.left, self.ids, "zone"), (self.known, self.layers.unit_ids, "known unit")):
+        for numbers, ids, noun in (
+            (self.remaining, self.ids, "zone"),
+            (self.known, self.layers.unit_ids, "known unit"),
+        ):
             if len(rows := np.flatnonzero(np.abs(numbers - np.rint(numbers)) > 1e-6)):
                 raise InputError(
                     f"'{self.name}' is not a whole number in {counted(len(rows), noun)} "
                     f"({first_few(ids[row] for row in rows)}). Whole predictions cannot meet such totals.",
                     Advice("Round them, or drop {--integer}."),
                 )
-        self.left, self.most = np.rint(self.left), np.floor(self.most + 1e-9)
+        self.remaining, self.cap = np.rint(self.remaining), np.floor(self.cap + 1e-9)
 
     def _cover(self) -> Floats:
         """The share of each zone that units cover; one where that is nearly all, or is not known."""
@@ -166,12 +169,12 @@ class Reduction:
     def _scale_by_cover(self) -> None:
         if np.isnan(self.layers.pieces.zone_cover).all():
             raise InputError(Message("{--partial:scale} needs the zones' polygons, and {COARSE} is a table."))
-        scaled = self.left * self._cover()
+        scaled = self.remaining * self._cover()
         self.errors = self.errors * self._cover()
         self._keep(np.rint(scaled) if self.integer else scaled)
 
     def _keep(self, left: Floats) -> None:
-        self.lost, self.left = self.lost + np.nan_to_num(self.left - left), left
+        self.lost, self.remaining = self.lost + np.nan_to_num(self.remaining - left), left
 
     def _check_known(self) -> None:
         support, notes, known = self.support, self.notes, self.known
@@ -184,7 +187,7 @@ class Reduction:
             "A known value includes its unit's sources.", "the known value stands", notes,
         )  # fmt: skip
         over = np.divide(known, placed, out=np.ones(len(placed)), where=(placed > known) & (not self.signed))
-        self.left += sums_by(self.zone, self.fixed * (1 - over[support.unit]), len(self.ids))
+        self.remaining += sums_by(self.zone, self.fixed * (1 - over[support.unit]), len(self.ids))
         self.fixed, placed = self.fixed * over[support.unit], np.minimum(placed, np.where(over < 1, known, np.inf))
         has_pieces, has_room = (sums_by(support.unit, some, support.n_units) > 0 for some in (support.area, seen))
         self._compare_units(known, placed).settle(
@@ -199,7 +202,7 @@ class Reduction:
         support, notes, known = self.support, self.notes, self.known
         seen = np.isfinite(known)[support.unit] & ~self.masked
         sums, free = sums_by(self.zone, amounts, len(self.ids)), self._has(~self.masked & ~seen)
-        before = self.amount - self.left
+        before = self.amount - self.remaining
         comparison = self._compare(sums + before, self.amount, seen)
         # Where units are masked, left out or lacking, what remains has merely no room.
         complete = (
@@ -207,12 +210,12 @@ class Reduction:
         )
         remedy = "Check that both are of one year and unit."
         absorbed = "the known values stand, and the difference is shown as unallocated"
-        over = (sums > self.left) & (not self.signed)
+        over = (sums > self.remaining) & (not self.signed)
         comparison.settle(over, f"The known values of '{self.name}' exceed their total", remedy, absorbed, notes)
         comparison.settle(complete & ~over, f"Every unit's '{self.name}' is known, and they miss their total", remedy,
                           absorbed, notes)  # fmt: skip
-        self.left = self.left - sums
-        self._keep(np.where((over | complete | ~comparison.differs) & np.isfinite(self.left), 0, self.left))
+        self.remaining = self.remaining - sums
+        self._keep(np.where((over | complete | ~comparison.differs) & np.isfinite(self.remaining), 0, self.remaining))
         self.fixed = self.fixed + amounts / support.mass
         notes.info("known", f"'{self.name}' is known in {counted(int(np.isfinite(known).sum()), 'unit')}.")
 
@@ -224,9 +227,9 @@ class Reduction:
     def _report_no_room(self) -> None:
         free = self._has(~self.masked & np.isnan(self.known)[self.support.unit])
         reported = (np.arange(len(free)) < len(self.z)) & ~self._has(self.support.area > 0)  # as zones without units
-        if len(rows := np.flatnonzero(~free & ~reported & (np.abs(self.left) > 0))):
+        if len(rows := np.flatnonzero(~free & ~reported & (np.abs(self.remaining) > 0))):
             with np.errstate(invalid="ignore", divide="ignore"):
-                values = (self.left / self._mass())[rows]
+                values = (self.remaining / self._mass())[rows]
             named = first_few(f"{self.ids[row]}: {value:,.6g}" for row, value in zip(rows, values, strict=True))
             if self.layers.zones is None:
                 problem = f"'{self.name}' is not zero, though masked, in {counted(len(rows), 'unit')} ({named})."
@@ -235,12 +238,12 @@ class Reduction:
             self.notes.warn("masks", f"There is no room for {amount}'{self.name}' in {counted(len(rows), 'zone')} "
                             f"({named}), where no unit can take it. It is left unallocated.")  # fmt: skip
             self.notes.flag("coarse", f"no room for {self.name}", self.first_zone[rows])
-        self._keep(np.where(free, self.left, np.where(np.isnan(self.left), np.nan, 0)))
-        self.left = np.where(free, self.left, np.nan)
+        self._keep(np.where(free, self.remaining, np.where(np.isnan(self.remaining), np.nan, 0)))
+        self.remaining = np.where(free, self.remaining, np.nan)
 
     def _check_cap(self) -> None:
         facts, support = self.so_far(), self.support
-        if not self.signed and len(rows := np.flatnonzero(self.most < 0)):
+        if not self.signed and len(rows := np.flatnonzero(self.cap < 0)):
             named = first_few(self.layers.unit_ids[row] for row in rows)
             raise InputError(
                 Message(
@@ -250,28 +253,36 @@ class Reduction:
                     name=self.name,
                 )
             )
-        held = np.where(np.isnan(self.known), sums_by(support.unit, self.fixed, len(self.most)), self.known)
-        self._compare_units(held, self.most).settle(
-            (held > self.most) & ((not self.signed) | np.isfinite(self.known)),
+        held = np.where(np.isnan(self.known), sums_by(support.unit, self.fixed, len(self.cap)), self.known)
+        self._compare_units(held, self.cap).settle(
+            (held > self.cap) & ((not self.signed) | np.isfinite(self.known)),
             Message("What is known of '{name}' is above {--max}", name=self.name),
             "Check the cap.",
             None,
             self.notes,
         )
         pairs = np.unique(np.array([self.zone, facts.cell])[:, facts.free], axis=1)
-        room = sums_by(pairs[0], facts.room[pairs[1]], len(self.ids))
-        self._compare(room + self.amount - self.left, self.amount, facts.free).settle(
-            room < self.left,
+        room = sums_by(pairs[0], facts.headroom[pairs[1]], len(self.ids))
+        self._compare(room + self.amount - self.remaining, self.amount, facts.free).settle(
+            room < self.remaining,
             Message("{--max} leaves too little room for '{name}'", name=self.name),
             "Raise the cap, or check the totals.",
             "the units are filled to the cap, and the rest is unallocated",
             self.notes,
         )
-        self._keep(np.minimum(self.left, room))
+        self._keep(np.minimum(self.remaining, room))
 
     def so_far(self) -> Facts:
         return Facts(
-            self.support, self.zone, self.left, self.masked, self.fixed, self.known, self.most, self.errors, self.group
+            self.support,
+            self.zone,
+            self.remaining,
+            self.masked,
+            self.fixed,
+            self.known,
+            self.cap,
+            self.errors,
+            self.group,
         )
 
     def _add_known_zones(self, learnt: Floats | None) -> None:
@@ -289,6 +300,6 @@ class Reduction:
             np.isfinite(self.known)[support.unit], len(self.ids) + np.searchsorted(units, support.unit), self.zone
         )
         self.ids += [self.layers.unit_ids[unit] for unit in units]
-        left = np.r_[self.left, sums_by(support.unit, learnt, support.n_units)[units]]
+        left = np.r_[self.remaining, sums_by(support.unit, learnt, support.n_units)[units]]
         errors, group = np.pad(self.errors, (0, len(units))), np.pad(self.group, (0, len(units)), constant_values=-1)
-        self.facts = replace(self.facts, zone=zone, left=left, errors=errors, group=group)
+        self.facts = replace(self.facts, zone=zone, remaining=left, errors=errors, group=group)

@@ -25,7 +25,7 @@ class HigherTotals:
     totals: Floats  # NaN where the table has none
 
 
-def read_totals(layers: Layers, options: Options, notes: Notes) -> dict[str, HigherTotals]:
+def read_higher_totals(layers: Layers, options: Options, notes: Notes) -> dict[str, HigherTotals]:
     """The higher totals of each value. The table may be the one that holds the zones' own values."""
     ours, theirs = split_pair(str(options.totals_key))
     frame, label = (layers.units, "the layer") if layers.zones is None else (layers.zones, Message("{COARSE}"))

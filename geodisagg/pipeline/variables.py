@@ -19,12 +19,12 @@ from .each import Level
 from .known import known_amounts
 from .lookup import Lookup
 from .masks import masked_pieces
-from .parts import whole_left
+from .parts import remaining_whole
 from .proxies import proxy_weights
 from .reduction import Knowledge, Reduction
 from .sources import PointSources
 from .study import Layers, Variable
-from .totals import read_totals
+from .totals import read_higher_totals
 
 _PER_CENT = ("%", "percent", "per cent", "pct")
 
@@ -50,7 +50,7 @@ def make_variables(
         known = known_amounts([part.so_far() for part in parts], whole, options.integer) if options.known else None
         for at, part in enumerate(parts):
             part.finish(None if known is None else known[at])
-        left = None if whole is None else whole_left(parts, whole, lookup.level.name(options.parts_of), notes)
+        left = None if whole is None else remaining_whole(parts, whole, lookup.level.name(options.parts_of), notes)
         for number, model in enumerate(choices):
             positions = tuple(list(reduced).index(name) * len(choices) + number for name in names)
             margins[positions] = Margins([part.facts for part in parts], left, options.integer)
@@ -82,7 +82,9 @@ def _variable(
 ) -> Variable:
     facts, proxy, fallback = value.facts, None, None
     if model.proxy is not None:
-        split = (np.bincount(facts.zone[facts.free], minlength=len(facts.left)) > 1) & (np.abs(facts.left) > 0)
+        split = (np.bincount(facts.zone[facts.free], minlength=len(facts.remaining)) > 1) & (
+            np.abs(facts.remaining) > 0
+        )
         texts = (model.proxy, *options.fallback)
         proxy, fallback = proxy_weights(texts, lookup, support, ~facts.masked, value.ids, split, value.notes)
     elif whole is not None and "proxy" in FAMILIES[model.family].knowledge:
@@ -97,7 +99,7 @@ def _knowledge(
     layers: Layers, lookups: dict[Level, Lookup], choices: Sequence[Choice], options: Options, notes: Notes
 ) -> Iterator[tuple[str, Knowledge]]:
     sources = None if options.sources is None else PointSources.read(layers, options, notes)
-    higher = {} if options.totals is None else read_totals(layers, options, notes)
+    higher = {} if options.totals is None else read_higher_totals(layers, options, notes)
     masks: dict[Level, Bools] = {}
     for name, (position, level) in layers.origins.items():
         lookup, z = lookups[level], layers.values[name]
@@ -115,7 +117,7 @@ def _knowledge(
         if options.known:
             known = lookup.of_units(_own(level, options.known[position], Message("{--known}")), Message("{--known}"))
             given = replace(given, known=np.where(layers.excluded, np.nan, known))
-        yield name, replace(given, most=_cap(name, lookup, choices, options, notes))
+        yield name, replace(given, cap=_cap(name, lookup, choices, options, notes))
 
 
 def _own(level: Level, column: str, flag: Message) -> str:
@@ -167,11 +169,11 @@ def _cap(name: str, lookup: Lookup, choices: Sequence[Choice], options: Options,
 
 def _model_support(support: Support, facts: Facts, made: dict[Hashable, Support]) -> Support:
     """Variables that have the same pieces and zones share a support, and with it the analysis of its field."""
-    if len(facts.left) == support.n_zones and not facts.masked.any():
+    if len(facts.remaining) == support.n_zones and not facts.masked.any():
         return support
-    key = (support, len(facts.left), facts.zone.tobytes(), facts.masked.tobytes())
+    key = (support, len(facts.remaining), facts.zone.tobytes(), facts.masked.tobytes())
     if key not in made:
-        made[key] = support.part(~facts.masked, facts.zone, len(facts.left))
+        made[key] = support.part(~facts.masked, facts.zone, len(facts.remaining))
     return made[key]
 
 

@@ -19,11 +19,11 @@ class Facts:
 
     support: Support
     zone: Ints  # m, among the K
-    left: Floats  # K, the amount to split; NaN where it is not known
+    remaining: Floats  # K, the amount to split; NaN where it is not known
     masked: Bools  # m, the pieces that get nothing and that the model does not see
     fixed: Floats  # m, the values that no model decides: of known units and point sources
     known: Floats  # n, NaN where not known
-    most: Floats  # n, infinite without a cap
+    cap: Floats  # n, infinite without a cap
     errors: Floats  # K, the standard errors of the amounts
     group: Ints  # K, the higher total that holds whatever those errors are; -1 for none
 
@@ -33,17 +33,21 @@ class Facts:
         return ~self.masked & np.isnan(self.known)[self.support.unit]
 
     @property
+    def left(self) -> Floats:
+        return self.remaining
+
+    @property
     def signed(self) -> bool:
-        return bool((self.left < 0).any())
+        return bool((self.remaining < 0).any())
 
     @cached_property
     def z(self) -> Floats:
         """The values of the model's zones."""
-        support, size = self.support, len(self.left)
+        support, size = self.support, len(self.remaining)
         if support.kind == "total":
-            return self.left
+            return self.remaining
         mass = sums_by(self.zone, support.mass * ~self.masked, size)
-        return np.divide(self.left, mass, out=np.full(size, np.nan), where=mass > 0)
+        return np.divide(self.remaining, mass, out=np.full(size, np.nan), where=mass > 0)
 
     @cached_property
     def cell(self) -> Ints:
@@ -51,10 +55,10 @@ class Facts:
         return self.support.unit if self.support.kind == "total" else np.arange(self.support.n_pieces)
 
     @cached_property
-    def room(self) -> Floats:
+    def headroom(self) -> Floats:
         """The amount that the model may put in each `cell`."""
         support = self.support
         if support.kind == "mean":
-            return self.most[support.unit] * support.mass
-        room = self.most - sums_by(support.unit, self.fixed, support.n_units)
+            return self.cap[support.unit] * support.mass
+        room = self.cap - sums_by(support.unit, self.fixed, support.n_units)
         return room if self.signed else np.maximum(room, 0)

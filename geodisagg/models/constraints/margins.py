@@ -11,7 +11,11 @@ from .facts import Facts
 from .raking import Sums, level, rake
 from .rounding import along_curve, round_two_ways, round_within
 
-_PULLS = (0.01, 0.5, 0.9)  # shares of the prediction in a draw's seed: counts hold zeros, which raking cannot move
+_SHRINKAGE_STEPS = (
+    0.01,
+    0.5,
+    0.9,
+)  # shares of the prediction in a draw's seed: counts hold zeros, which raking cannot move
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,10 +31,10 @@ class Margins:
     shrink: Floats | None = None  # of each entry, for what the cap says against the model
 
     @cached_property
-    def idle(self) -> bool:
+    def changes_nothing(self) -> bool:
         """Whether the model's own answer needs no change."""
         facts = self.facts[0]
-        plain = facts.free.all() and np.isnan(facts.known).all() and np.isinf(facts.most).all()
+        plain = facts.free.all() and np.isnan(facts.known).all() and np.isinf(facts.cap).all()
         return bool(plain) and self.whole is None and not (self.integer or facts.fixed.any() or facts.errors.any())
 
     def entries(self, pieces: Sequence[Floats]) -> Floats:
@@ -42,7 +46,7 @@ class Margins:
         """The values of all the pieces of one part, without what is fixed."""
         facts, own = self.facts[part], self._part == part
         values = np.zeros(facts.support.n_pieces)
-        most = facts.most[self.unit[own]] if facts.support.kind == "mean" else np.inf  # the division may round up
+        most = facts.cap[self.unit[own]] if facts.support.kind == "mean" else np.inf  # the division may round up
         values[self._piece[own]] = np.minimum(x[own] / self.mass[own], most)
         return values
 
@@ -69,7 +73,7 @@ class Margins:
         if self.whole is None:
             x = self.meet(x)
         else:
-            tried = (self.meet(x + pull * (prediction - x)) for pull in _PULLS)
+            tried = (self.meet(x + pull * (prediction - x)) for pull in _SHRINKAGE_STEPS)
             x = next((raked for raked in tried if not self.zones.unmet(raked).any()), prediction)
         if self._errors.any():
             x = self._with_errors(x, rng)
@@ -120,18 +124,18 @@ class Margins:
     @cached_property
     def zones(self) -> Sums:
         """The models' zones, part after part. One without a free piece is free."""
-        zones = Sums.joined(Sums(facts.zone[facts.free], facts.left) for facts in self.facts)
+        zones = Sums.joined(Sums(facts.zone[facts.free], facts.remaining) for facts in self.facts)
         return replace(zones, totals=np.where(zones.of(self.mass) > 0, zones.totals, np.nan))
 
     @cached_property
     def _cells(self) -> Sums:
-        return Sums.joined(Sums(facts.cell[facts.free], facts.room) for facts in self.facts)
+        return Sums.joined(Sums(facts.cell[facts.free], facts.headroom) for facts in self.facts)
 
     @cached_property
     def _groups(self) -> Sums:
         """What holds when zones' amounts are drawn: a zone without an error, or else its higher total."""
         zones, size = self.zones, len(self.zones.totals)
-        starts = np.cumsum([size, *(len(facts.left) for facts in self.facts)])
+        starts = np.cumsum([size, *(len(facts.remaining) for facts in self.facts)])
         higher = np.concatenate(
             [np.where(f.group < 0, -1, f.group + at) for f, at in zip(self.facts, starts, strict=False)]
         )

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from .._util.notes import Note, Notes
 from ..errors import GeodisaggWarning, InputError
+from ..messages import Advice, Mention, Message
 
 if TYPE_CHECKING:
     from ..inventories.gridded import Gridded
@@ -34,11 +35,15 @@ def run_inventory(given: dict[str, Any]) -> None:
     if "init" in given:
         return _init(given)
     if "file" not in given:
-        raise InputError("inventory needs FILE.toml. `geodisagg inventory --init WORKBOOK` writes a first one.")
+        raise InputError("inventory needs FILE.toml.", Advice("{--init:WORKBOOK} writes a first one."))
     if Path(given["file"]).suffix.lower() in (".xlsx", ".xls", ".xlsm", ".ods", ".csv"):
-        raise InputError(f"'{given['file']}' is a table, and not an inventory file. --init writes one for it.")
+        raise InputError(
+            f"'{given['file']}' is a table, and not an inventory file.", Advice("{--init} writes one for it.")
+        )
     if "output" not in given and "check" not in given:
-        raise InputError("inventory needs -o OUT, the file to write, such as -o result.gpkg, or else --check.")
+        raise InputError(
+            Message("inventory needs -o OUT, the file to write, such as -o result.gpkg, or else {--check}.")
+        )
     from .._util import parallel, progress
 
     with progress.showing("quiet" not in given), parallel.scheduled(given.get("scheduler")):
@@ -56,11 +61,13 @@ def _init(given: dict[str, Any]) -> None:
     from ..write.output import check_destination
 
     if "check" in given or {"file", "output"} <= given.keys():
-        raise InputError("--init writes one file, named by FILE.toml or by -o, and checks none.")
+        raise InputError(Message("{--init} writes one file, named by FILE.toml or by -o, and checks none."))
     sources = given["init"]
     path = Path(given.get("output") or given.get("file") or f"{Path(sources[0]).stem}.toml").expanduser()
     if path.suffix.lower() != ".toml":
-        raise InputError(f"--init writes an inventory file, so its name must end in .toml, unlike '{path}'.")
+        raise InputError(
+            Message("{--init} writes an inventory file, so its name must end in .toml, unlike '{path}'.", path=path)
+        )
     check_destination(path, overwrite="overwrite" in given, inputs=sources)
     text = starter_text(sources, path.parent, Notes())
     with replacing(path) as draft:
@@ -105,7 +112,8 @@ def _check_beside(given: dict[str, Any], plan: "Plan") -> None:
         ours = path.is_file() and (is_our_map(path) if kind == "map" else _OUR_PAGE in head_of(path))
         if path.is_file() and not ours and "overwrite" not in given:
             raise InputError(
-                f"The {kind} '{path}' exists already. Add --overwrite or --no-{kind}, or choose another -o."
+                f"The {kind} '{path}' exists already.",
+                Advice("Add {--overwrite} or {without}, or choose another -o.", without=Mention(f"--no-{kind}")),
             )
         check_destination(path, overwrite=True, inputs=plan.input_files)
 
@@ -158,7 +166,10 @@ def _check(given: dict[str, Any]) -> None:
         errors = [error]
     _say(given, notes_text(notes) + ("" if errors else "\n\nA run can go ahead. Nothing was written."))
     if errors:
-        raise InputError("\n".join(map(str, errors)))
+        message = errors[0].message
+        for fault in errors[1:]:
+            message = Message("{above}\n{below}", above=message, below=fault.message)
+        raise InputError(message)
 
 
 def report_inventory(source: Path, page: Path, *, overwrite: bool) -> bool:

@@ -10,10 +10,11 @@ import numpy as np
 from .._util.arrays import Ints
 from .._util.notes import Notes
 from ..errors import InputError, counted, first_few, suggest
+from ..messages import Message
 from ..options.expressions import parse_expression
 from .nomenclature import POLLUTANTS, gnfr_of, pollutant_name, sector_name
 from .read.totals import Totals
-from .settings import NAMES
+from .settings import ABOVE_TABLES, NAMES, mention
 
 DEFAULT = "default"
 Blend = tuple[tuple[str, float], ...]  # keys, and shares that sum to one
@@ -61,7 +62,7 @@ def _entries(table: Mapping[str, Any], keys: Collection[str], totals: Totals) ->
     for typed, value in table.items():
         name = sector_name(typed)
         if name in NAMES and name not in totals.sectors:
-            raise InputError(f"`{name}` stands under [sectors]. Settings go above all [tables].")
+            raise InputError(Message("{setting} stands under [sectors].", setting=mention(name)), ABOVE_TABLES)
         if name in entries:
             raise InputError(f"[sectors] has two entries for {name}. Keep one.")
         entries[name] = {}

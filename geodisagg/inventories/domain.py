@@ -15,6 +15,7 @@ from ..geometry.grid import detect_grid, make_grid
 from ..geometry.measure import area_km2, reproject
 from ..geometry.pieces import Grid, Pieces
 from ..geometry.shapes import first_of_each
+from ..messages import Advice, Message, Text
 from ..options.checks import check_options
 from ..pipeline.gaps import report_coverage
 from ..pipeline.loading import run_layers
@@ -75,8 +76,12 @@ def _zones(settings: InventorySettings, reported: list[str], notes: Notes) -> tu
     elif len(layer) == len(reported) == 1:
         codes = reported
     else:
-        raise InputError(f"`zone_id` must name the column of {label} that has the codes {first_few(reported)}."
-                         f"{_column_hint(layer, reported)}")  # fmt: skip
+        problem = Message(
+            "{--zone-id} must name the column of {label} that has the codes {codes}.",
+            label=label,
+            codes=first_few(reported),
+        )
+        raise InputError(problem, _column_hint(layer, reported))
     match = match_codes(reported, codes)
     position = {form: at for at, form in enumerate(match.ours) if form}
     if len(position) < sum(map(bool, match.ours)):
@@ -86,7 +91,8 @@ def _zones(settings: InventorySettings, reported: list[str], notes: Notes) -> tu
     if (zone < 0).all():
         raise InputError(
             f"The totals are for {first_few(reported)}, and '{settings.zone_id}' of {label} has none of these: it has "
-            f"{first_few(dict.fromkeys(codes))}.{_column_hint(layer, reported) or ' Add a column with their codes.'}"
+            f"{first_few(dict.fromkeys(codes))}.",
+            _column_hint(layer, reported) or "Add a column with their codes.",
         )
     if match.rule:
         notes.info("join", f"To match the zones of the totals to {label}, {match.rule}.")
@@ -104,9 +110,9 @@ def code_columns(layer: gpd.GeoDataFrame, reported: list[str]) -> list[Any]:
     return sorted((name for name in found if found[name]), key=lambda name: -found[name])
 
 
-def _column_hint(layer: gpd.GeoDataFrame, reported: list[str]) -> str:
+def _column_hint(layer: gpd.GeoDataFrame, reported: list[str]) -> Text:
     fitting = code_columns(layer, reported)
-    return f' Try zone_id = "{fitting[0]}".' if fitting else ""
+    return Advice("Try {--zone-id:{column}}.", column=fitting[0]) if fitting else ""
 
 
 def with_points(domain: Domain, points: Shapes) -> tuple[Domain, Ints]:

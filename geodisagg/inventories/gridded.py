@@ -11,6 +11,7 @@ from scipy import sparse
 from .._util.arrays import Floats, Ints
 from .._util.notes import Note, Notes
 from ..errors import first_few
+from ..messages import Message
 from .assignment import blend_text
 from .keys import Key, Shares, compute_keys
 from .plan import Plan
@@ -60,8 +61,16 @@ def compute(plan: Plan, notes: Notes) -> Gridded:
     for has_polygon, rows in lost.groupby(plan.domain.zone_rows(lost["zone"]) >= 0):
         amounts = listed(rows.groupby("pollutant", observed=True)["unallocated"].sum(), plan.totals.units)
         zones, sectors, years = (first_few(rows[name].unique()) for name in ("zone", "sector", "year"))
-        reason = "with no room in the cells" if has_polygon else "with no polygon in `zones`"
-        notes.warn("balance", f"Unallocated in {zones}, {reason}: {amounts}, of {sectors} in {years}.")
+        reason = "with no room in the cells" if has_polygon else Message("with no polygon in {--zones}")
+        message = Message(
+            "Unallocated in {zones}, {reason}: {amounts}, of {sectors} in {years}.",
+            zones=zones,
+            reason=reason,
+            amounts=amounts,
+            sectors=sectors,
+            years=years,
+        )
+        notes.warn("balance", message)
     return Gridded(plan, keys, shares, balance, tuple(notes))
 
 

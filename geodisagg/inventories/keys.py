@@ -11,12 +11,12 @@ from scipy import sparse
 
 from .._util.arrays import Bools, Floats, Ints, sums_by
 from .._util.memory import release_freed
-from .._util.notes import Notes
+from .._util.notes import Note, Notes
 from .._util.parallel import map_tasks
-from .._util.spelling import with_keywords
 from ..errors import InputError, counted, first_few
 from ..geometry.overlay import intersections
 from ..geometry.pieces import COVERED, Pieces
+from ..messages import Message
 from ..models.auto.assumed import assumed_fit
 from ..models.base import Fit, Problem
 from ..models.support import Support
@@ -89,7 +89,8 @@ def pass_on(heard: Notes, recipe: Recipe, notes: Notes) -> None:
     """A key's notes, under its name. What holds for all its years is said once."""
     for note in heard:
         if note not in notes.items and (recipe.statistics or note.topic not in _OF_GEOMETRY or note.level == "warning"):
-            notes.extend([replace(note, text=f"Key '{recipe.name}': {with_keywords(note.text)}")])
+            message = Message("Key '{name}': {text}", name=recipe.name, text=note.message)
+            notes.extend([Note.of(note.level, note.topic, message)])
 
 
 def _compute(task: _Task) -> tuple[Key, Floats, Notes]:

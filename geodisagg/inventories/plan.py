@@ -1,15 +1,14 @@
 """All that is read, matched and refused before the first key is computed."""
 
-import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from .._util.notes import Notes
-from .._util.spelling import with_keywords
 from ..errors import InputError, counted, first_few
+from ..messages import Advice
 from ..options.definitions import Options
 from ..pipeline.provenance import checksums
 from ..read.requests import Reading
@@ -40,16 +39,6 @@ class Plan:
 
 
 def make_plan(settings: InventorySettings, notes: Notes) -> Plan:
-    """The readers' messages name flags, which here are settings."""
-    try:
-        return _plan(settings, notes)
-    except InputError as error:
-        raise InputError(with_keywords(re.sub(r"with --sheet\b", 'as "FILE:SHEET"', str(error)))) from error
-    finally:
-        notes.items[:] = [replace(note, text=with_keywords(note.text)) for note in notes]
-
-
-def _plan(settings: InventorySettings, notes: Notes) -> Plan:
     reading = Reading(settings.crs, settings.encoding, settings.decimal)
     names = key_names(settings)
     totals = read_totals(
@@ -86,7 +75,9 @@ def _output_sectors(totals: Totals, group: str) -> tuple[dict[str, bool], pd.Cat
     counts: dict[str, bool] = {}
     for name, own in zip(names, grouped, strict=True):
         if counts.setdefault(own, not totals.sectors[name].memo) == totals.sectors[name].memo:
-            raise InputError(f'{own} holds memo items and other sectors alike. Set group = "none", or drop `memo`.')
+            raise InputError(
+                f"{own} holds memo items and other sectors alike.", Advice("Set {--group:none}, or drop {--memo}.")
+            )
     order = list(counts) if grouped == names else sorted(counts)
     codes = np.array([order.index(own) for own in grouped])[totals.rows["sector"].cat.codes]
     return {name: counts[name] for name in order}, pd.Categorical.from_codes(codes, pd.Index(order, dtype=object))

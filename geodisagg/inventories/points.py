@@ -12,6 +12,7 @@ from .._util.notes import Notes
 from ..errors import InputError, counted, first_few
 from ..geometry.geodesy import Ruler
 from ..geometry.shapes import extent, first_of_each
+from ..messages import Advice, Message
 from ..read.tables.codes import compact
 from .domain import Domain, with_points
 from .nomenclature import gnfr_of
@@ -51,8 +52,11 @@ def place(
         return domain, PlacedSources.none(totals)
     domain, cell = with_points(domain, sources["point"].to_numpy())
     if (cell < 0).any():
-        notes.warn("sources", f"In no polygon of `fine`, so unallocated: {_summary(sources[cell < 0])}. "
-                   "With `grid`, they get cells of their own.")  # fmt: skip
+        notes.warn(
+            "sources",
+            Message("In no polygon of {FINE}, so unallocated: {sources}.", sources=_summary(sources[cell < 0])),
+            Advice("With {--grid}, they get cells of their own."),
+        )
     taken = _take(claims, members, totals, settings.source_excess, notes)
     placed, count = sources[cell >= 0], len(domain.zones)
     spots, spot = np.unique(cell[cell >= 0] * count + placed["zone_row"].to_numpy(), return_inverse=True)
@@ -180,8 +184,8 @@ def _report_excess(over: pd.DataFrame, totals: Totals, excess: float, notes: Not
 
     if len(gross := over[over["ratio"] > 1 + excess + 1e-9]):
         raise InputError(
-            f"The point sources exceed {listed(gross)} by more than {excess:.0%}. Check their units, sectors and year. "
-            "To scale them down to the totals all the same, raise `source_excess`; inf allows any excess."
+            f"The point sources exceed {listed(gross)} by more than {excess:.0%}. Check their units, sectors and year.",
+            Advice("To scale them down to the totals all the same, raise {--source-excess}; inf allows any excess."),
         )
     if len(over):
         notes.warn("sources", f"The point sources exceed {listed(over)}, and are scaled down to fit.")

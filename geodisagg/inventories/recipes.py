@@ -8,8 +8,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from .._util.spelling import with_keywords
 from ..errors import InputError, first_few
+from ..messages import Advice, Message
 from ..options.checks import check_options
 from ..options.config import located, normal, options_in
 from ..options.definitions import DEFINITIONS, Options
@@ -17,7 +17,7 @@ from ..options.families import PAPERS, choose_models
 from ..pipeline.provenance import checksums, from_manifest, sources
 from ..read.sources import existing, is_path, source_files
 from .domain import Domain, cell_options, zone_options
-from .settings import NAMES, InventorySettings, years_in
+from .settings import ABOVE_TABLES, NAMES, InventorySettings, mention, years_in
 
 AREA = "area"
 _YEAR = "{year}"
@@ -80,11 +80,11 @@ def plan_keys(settings: InventorySettings, needed: Collection[tuple[str, int]], 
 
 @contextmanager
 def about(label: str) -> Iterator[None]:
-    """Say which key an error is about, and spell its flags as the file does."""
+    """Say which key an error is about."""
     try:
         yield
     except InputError as error:
-        raise InputError(f"{label}: {with_keywords(getattr(error, 'as_written', str(error)))}") from error
+        raise InputError(f"{label}:", error.message) from error
 
 
 def _given(settings: InventorySettings, name: str, year: int) -> tuple[dict[str, Any], int | None]:
@@ -93,13 +93,13 @@ def _given(settings: InventorySettings, name: str, year: int) -> tuple[dict[str,
     try:
         editions = years_in(table.pop("years", year))
     except TypeError as error:
-        raise InputError(f"`years` takes {error}.") from None
+        raise InputError(Message("{--years} takes {form}.", form=error)) from None
     edition = min(editions or [year], key=lambda own: (abs(own - year), own))
     dated = _YEAR in repr(table)
     if "years" in settings.keys.get(name, {}) and not dated:
-        raise InputError(f"`years` has no meaning in a key without {_YEAR}. Settings go above all [tables].")
+        raise InputError(Message("{--years} has no meaning in a key without {{year}}."), ABOVE_TABLES)
     if misplaced := [setting for setting in table if setting in NAMES and setting not in DEFINITIONS]:
-        raise InputError(f"`{misplaced[0]}` is not an option of a key. Settings go above all [tables].")
+        raise InputError(Message("{setting} is not an option of a key.", setting=mention(misplaced[0])), ABOVE_TABLES)
     return options_in(_dated(table, str(edition)), settings.key_folder, "run"), edition if dated else None
 
 
@@ -127,19 +127,27 @@ def _options(
     given: dict[str, Any], settings: InventorySettings, zones: Any, crs: Any, find: Callable[..., Any] = from_manifest
 ) -> Options:
     if ours := sorted(_OURS.intersection(given)):
-        raise InputError(f"`{ours[0]}` is not for a key: the inventory sets the cells and the output for all keys.")
+        raise InputError(f"'{ours[0]}' is not for a key: the inventory sets the cells and the output for all keys.")
     if "coarse" not in given:
         if foreign := sorted(name for name in given.keys() - _OF_PROXIES if (name, given[name]) != ("model", "naive")):
-            raise InputError(f"{first_few(foreign)} would need `coarse`, the regional statistics to fit a model to.")
+            raise InputError(
+                Message(
+                    "{names} would need {COARSE}, the regional statistics to fit a model to.", names=first_few(foreign)
+                )
+            )
         if given["covariates"] and not given.keys() & {"proxy", "only_where"}:
-            raise InputError('It measures something, and does not say what to split by. Add proxy = "COLUMN", such as '
-                             '"roads_km" for lines = "roads.gpkg", or add `coarse` and `value`.')  # fmt: skip
+            raise InputError(
+                "It measures something, and does not say what to split by.",
+                Advice(
+                    "Add {--proxy:COLUMN}, such as roads_km for {--lines:roads.gpkg}, or add {COARSE} and {--value}."
+                ),
+            )
         given = given | zone_options(zones)
     locate = partial(find, start=settings.key_folder.absolute())
     options = check_options("run", cell_options(settings, crs) | given, locate)
     choices = choose_models("run", options)
     if len(options.value) > 1 or len(choices) > 1 or options.kind != "total":
-        raise InputError("A key is one `value` of totals under one `model`. Give each a key of its own.")
+        raise InputError(Message("A key is one {--value} of totals under one {--model}. Give each a key of its own."))
     return replace(options, keep_totals=choices[0].family in PAPERS)
 
 

@@ -9,10 +9,12 @@ from typing import Any
 
 from .._util.tomlfile import read_toml
 from ..errors import InputError, check_choice, suggest
+from ..messages import Mention, Message
 from ..options.config import located, normal
 from .read.cells import year_of
 
 FORMAT_VERSION = 1
+ABOVE_TABLES = "Settings go above all [tables]."
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,11 @@ class InventorySettings:
     key_folder: Path = Path()
 
 
+def mention(setting: str) -> Mention:
+    """A setting as a message names it."""
+    return Mention("--" + setting.replace("_", "-"))
+
+
 def read_settings(file: Path | None, given: Mapping[str, Any] | None = None) -> InventorySettings:
     """The settings of a file, with those that are ``given`` in place of its own."""
     given = _typed({name: value for name, value in (given or {}).items() if value is not None}, Path())
@@ -49,7 +56,7 @@ def read_settings(file: Path | None, given: Mapping[str, Any] | None = None) -> 
         try:
             stored = _typed(_versioned(normal(content)), file.parent)
         except InputError as error:
-            raise InputError(f"In '{file}': {error}") from error
+            raise InputError(f"In '{file}':", error.message) from error
         if "grid" in given or "fine" in given:
             stored = {name: value for name, value in stored.items() if name not in ("grid", "grid_crs", "fine")}
     folder = Path() if file is None or "keys" in given else file.parent
@@ -76,7 +83,9 @@ def _typed(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
             typed[name] = _FORMS[name](value)
         except TypeError as error:
             shown = repr(value) if len(repr(value)) <= 80 else f"a {type(value).__name__}"
-            raise InputError(f"`{name}` takes {error}, not {shown}.") from None
+            raise InputError(
+                Message("{setting} takes {form}, not {shown}.", setting=mention(name), form=error, shown=shown)
+            ) from None
     for name in typed.keys() & {"zones", "fine"}:
         typed[name] = _place(typed[name], folder)
     for name in typed.keys() & {"totals", "sources"}:
@@ -91,17 +100,22 @@ def _place(source: Any, folder: Path) -> Any:
 
 
 def _check(settings: InventorySettings, label: str) -> None:
-    above = " Settings go above all [tables]."
     if not settings.totals:
-        raise InputError(f"{label} needs `totals`: Annex I workbooks, WebDab exports or long tables.{above}")
+        raise InputError(
+            label, Message("needs {--totals}: Annex I workbooks, WebDab exports or long tables."), ABOVE_TABLES
+        )
     if settings.zones is None:
-        raise InputError(f"{label} needs `zones`: the polygons of the countries or regions that reported.{above}")
+        raise InputError(
+            label, Message("needs {--zones}: the polygons of the countries or regions that reported."), ABOVE_TABLES
+        )
     if (settings.grid is None) == (settings.fine is None):
-        raise InputError(f'{label} needs either `grid`, such as "0.1deg", or `fine`, and only one of them.{above}')
+        raise InputError(
+            label, Message("needs either {--grid}, such as 0.1deg, or {FINE}, and only one of them."), ABOVE_TABLES
+        )
     if settings.grid_crs is not None and settings.grid is None:
-        raise InputError("`grid_crs` has no meaning without `grid`.")
-    check_choice(settings.group, ("gnfr", "none"), "`group`")
-    check_choice(settings.decimal or ".", (".", ","), "`decimal`")
+        raise InputError(Message("{--grid-crs} has no meaning without {--grid}."))
+    check_choice(settings.group, ("gnfr", "none"), Message("{--group}"))
+    check_choice(settings.decimal or ".", (".", ","), Message("{--decimal}"))
 
 
 def _source(value: Any) -> Any:

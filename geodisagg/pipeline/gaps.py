@@ -9,6 +9,7 @@ from .._util.arrays import Bools
 from .._util.notes import Notes
 from ..errors import InputError, counted, first_few
 from ..geometry.pieces import COVERED
+from ..messages import Advice, Text
 from ..options.definitions import Options
 from .study import Layers, Variable
 
@@ -17,7 +18,11 @@ def report_coverage(layers: Layers, options: Options, notes: Notes) -> None:
     """Warn of units outside the zones, of zones without units or values, and of zones covered in part."""
     pieces = layers.pieces
     if not len(pieces.unit):
-        raise InputError("No unit lies in any zone. Check the layers, and --parent or --crs if you gave them.")
+        raise InputError(
+            "No unit lies in any zone. Check the layers.",
+            Advice("If you gave {--parent}, check that too."),
+            Advice("If you gave {--crs}, check that it is right."),
+        )
     outside = (np.bincount(pieces.unit, minlength=pieces.n_units) == 0) & ~layers.excluded
     if layers.zones is None:
         _warn(layers, notes, "fine", outside, "no geometry", "Without geometry, so with no prediction")
@@ -25,13 +30,8 @@ def report_coverage(layers: Layers, options: Options, notes: Notes) -> None:
     _warn(layers, notes, "fine", outside, "outside every zone", "Outside every zone, so with no prediction")
     filled = np.bincount(pieces.zone, minlength=pieces.n_zones) > 0
     _warn(layers, notes, "coarse", ~filled, "no unit", "Without any unit, so left unallocated")
-    remedy = "whose mean is taken to hold for the covered part"
-    if options.kind == "total":
-        remedy = "whose totals are scaled by covered area"
-        if options.partial == "whole":
-            remedy = "whose units get the whole total (--partial scale scales it by covered area)"
     in_part = filled & (pieces.zone_cover < COVERED)
-    _warn(layers, notes, "coarse", in_part, "covered in part", f"Only partly covered by units, and {remedy}")
+    _warn(layers, notes, "coarse", in_part, "covered in part", "Only partly covered by units", *_partial_rule(options))
     for name, z in layers.values.items():
         if not np.isfinite(z[filled]).any() and options.totals is None:
             raise InputError(f"No zone that has units has a value in '{name}'.")
@@ -39,6 +39,15 @@ def report_coverage(layers: Layers, options: Options, notes: Notes) -> None:
             notes.warn(
                 "coverage", f"The zones without any unit hold {lost:,.6g} of the {np.nansum(z):,.6g} in '{name}'."
             )
+
+
+def _partial_rule(options: Options) -> list[Text]:
+    """Say what happens to the value of a zone that the units cover only in part."""
+    if options.kind != "total":
+        return ["The mean of such a zone is taken to hold for its covered part."]
+    if options.partial == "scale":
+        return ["The total of such a zone is scaled by its covered area."]
+    return ["The units of such a zone get its whole total.", Advice("{--partial:scale} scales it by covered area.")]
 
 
 def report_unknown_zones(layers: Layers, variables: Sequence[Variable], notes: Notes) -> None:
@@ -57,14 +66,21 @@ def report_known_outside(layers: Layers, variables: Sequence[Variable], notes: N
         rows = np.flatnonzero((inside > 0) & (inside < COVERED) & (np.abs(variable.facts.known) > 0))
         if len(rows := rows[np.argsort(inside[rows], kind="stable")]):
             named = first_few(f"{layers.unit_ids[row]}: {inside[row]:.0%} inside" for row in rows)
-            notes.warn("known", f"Partly outside the zones, and yet all of the known '{variable.name}' comes off their "
-                       f"totals: {counted(len(rows), 'unit')} ({named}). If the zones do not count those units, leave "
-                       "them out with --subset.")  # fmt: skip
+            notes.warn(
+                "known",
+                f"Partly outside the zones, and yet all of the known '{variable.name}' comes off their "
+                f"totals: {counted(len(rows), 'unit')} ({named}).",
+                Advice("If the zones do not count those units, leave them out with {--subset}."),
+            )
 
 
-def _warn(layers: Layers, notes: Notes, layer: Literal["coarse", "fine"], rows: Bools, problem: str, text: str) -> None:
+def _warn(
+    layers: Layers, notes: Notes, layer: Literal["coarse", "fine"], rows: Bools, problem: str, text: str, *more: Text
+) -> None:
     if rows.any():
         noun, ids = ("zone", layers.zone_ids) if layer == "coarse" else ("unit", layers.unit_ids)
         positions = np.flatnonzero(rows)
-        notes.warn("coverage", f"{text}: {counted(len(positions), noun)} ({first_few(ids[i] for i in positions)}).")
+        notes.warn(
+            "coverage", f"{text}: {counted(len(positions), noun)} ({first_few(ids[i] for i in positions)}).", *more
+        )
         notes.flag(layer, problem, positions)

@@ -14,6 +14,7 @@ from ..geometry.grid import block_zones, detect_grid, make_grid
 from ..geometry.measure import plane_figures
 from ..geometry.overlay import nest, overlay
 from ..geometry.pieces import Grid
+from ..messages import Advice, Message
 from ..options.definitions import Options
 from ..read.columns import numeric_column
 from ..read.ids import texts_of
@@ -32,7 +33,10 @@ def run_layers(options: Options, notes: Notes) -> Layers:
     zones = load_zones(zone_request(options), notes)
     polygons = zones.frame if isinstance(zones.frame, gpd.GeoDataFrame) else None
     if polygons is None and options.parent is None:
-        raise InputError("COARSE is a table with no geometry. Link it to FINE by a code, with --parent COL[=FINE_COL].")
+        raise InputError(
+            Message("{COARSE} is a table with no geometry."),
+            Advice("Link it to {FINE} by a code, with {--parent:COL[=FINE_COL]}."),
+        )
     origins = _origins(zones, options.each)
     levels = list(dict.fromkeys(level for _, level in origins.values()))
     grid: Grid | None
@@ -104,7 +108,7 @@ def validate_layers(options: Options, notes: Notes) -> Layers:
     excluded |= unknown
     used = ~excluded & ~(frame.geometry.is_empty | frame.geometry.isna()).to_numpy()
     if not used.any():
-        raise InputError("No unit has both a geometry and a value in every --truth column.")
+        raise InputError(Message("No unit has both a geometry and a value in every {--truth} column."))
     zone, zones, zone_ids = _made_zones(frame, used, units, options)
     pieces = nest(frame, zone, len(zones), notes=notes, grid=detect_grid(frame), unit_ids=units.ids)
     return Layers(zones, zone_ids, frame, units.ids, pieces, excluded, {}, **_own_values(units, truths, options))
@@ -126,7 +130,9 @@ def _columns(units: Units, options: Options, levels: Sequence[Level]) -> dict[st
 
 
 def _left_out(units: Units, options: Options, notes: Notes) -> Bools:
-    return ~meeting(units.frame, options.subset, units.resolve, label=units.label, option="--subset", notes=notes)
+    return ~meeting(
+        units.frame, options.subset, units.resolve, label=units.label, option=Message("{--subset}"), notes=notes
+    )
 
 
 def _with_numbers(
@@ -135,7 +141,7 @@ def _with_numbers(
     """The named columns as numbers, and the frame in which they have become those numbers too."""
     frame, values = units.frame.copy(deep=False), {}
     for column in (units.resolve(name) for name in names):
-        numbers = numeric_column(frame, column, label="FINE", notes=notes, reading=reading_of(options))
+        numbers = numeric_column(frame, column, label=Message("{FINE}"), notes=notes, reading=reading_of(options))
         if np.isnan(numbers).all() and options.totals is None:
             raise InputError(f"The column '{column}' holds no value at all.")
         values[str(column)] = numbers

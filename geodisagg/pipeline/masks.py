@@ -8,6 +8,7 @@ from .._util.arrays import Bools, sums_by
 from .._util.notes import Notes
 from ..errors import InputError, counted
 from ..geometry.exclusion import exclude
+from ..messages import Advice, Message
 from ..options.definitions import Options
 from ..read.layers import read_layer
 from .lookup import Lookup
@@ -19,17 +20,23 @@ def without_excluded(layers: Layers, options: Options, notes: Notes) -> Layers:
     """The layers with the excluded polygons cut out of the pieces. A mean has no amount to move, and is not cut."""
     if options.exclude is None:
         return layers
-    polygons = read_layer(options.exclude, role="--exclude", notes=notes, reading=reading_of(options))
+    polygons = read_layer(options.exclude, role=Message("{--exclude}"), notes=notes, reading=reading_of(options))
     uncut = layers.pieces
     pieces, barren = exclude(uncut, polygons, tolerance=options.tolerance)
     lost = float((uncut.area - pieces.area * ~barren).sum())
     if not lost > 0:
         notes.warn(
-            "masks", "No polygon of --exclude meets a unit, so nothing is excluded. Check the layer and its CRS."
+            "masks",
+            Message("No polygon of {--exclude} meets a unit, so nothing is excluded. Check the layer and its CRS."),
         )
         return layers
-    notes.info("masks", f"--exclude takes {lost:,.4g} km2 out of {uncut.area.sum():,.6g}, and covers "
-               f"{counted(int(barren.sum()), 'piece')} whole.")  # fmt: skip
+    message = Message(
+        "{--exclude} takes {lost:,.4g} km2 out of {area:,.6g}, and covers {pieces} whole.",
+        lost=lost,
+        area=uncut.area.sum(),
+        pieces=counted(int(barren.sum()), "piece"),
+    )
+    notes.info("masks", message)
     if options.kind == "mean":
         return replace(layers, barren=barren)
     # What a unit's columns hold lies on the land that it has left.
@@ -44,11 +51,19 @@ def masked_pieces(lookup: Lookup, only_where: str | None, notes: Notes) -> Bools
     layers = lookup.layers
     masked = np.zeros(len(layers.pieces.unit), bool) if layers.barren is None else layers.barren
     if only_where is not None:
-        terms = lookup.expression(only_where, "--only-where").terms
-        zero = np.sum([weight * lookup.on_pieces(name, "--only-where") for name, weight in terms], axis=0) == 0
-        notes.info("masks", f"'{lookup.level.name(only_where)}' is zero in {zero.sum():,} of "
-                   f"{counted(len(zero), 'piece')}, which get nothing (--only-where).")  # fmt: skip
+        option = Message("{--only-where}")
+        terms = lookup.expression(only_where, option).terms
+        zero = np.sum([weight * lookup.on_pieces(name, option) for name, weight in terms], axis=0) == 0
+        message = Message(
+            "'{name}' is zero in {zeros:,} of {pieces}, which get nothing ({--only-where}).",
+            name=lookup.level.name(only_where),
+            zeros=zero.sum(),
+            pieces=counted(len(zero), "piece"),
+        )
+        notes.info("masks", message)
         masked = masked | zero
     if masked.all():
-        raise InputError("Every unit is masked, so no amount has anywhere to go. Check --only-where and --exclude.")
+        raise InputError(
+            "Every unit is masked, so no amount has anywhere to go.", Advice("Check {--only-where} and {--exclude}.")
+        )
     return masked

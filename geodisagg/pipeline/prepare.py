@@ -11,6 +11,7 @@ from .._util.notes import Notes
 from ..errors import InputError
 from ..geometry.grid import detect_grid
 from ..geometry.neighbours import neighbours
+from ..messages import Advice, Message
 from ..models.support import Support
 from ..options.definitions import Options
 from ..options.families import SAMPLING, Choice, choose_models
@@ -34,7 +35,7 @@ def prepare(command: str, options: Options, notes: Notes, *, shapes: bool = Fals
     choices = choose_models(command, options)
     areas = None
     if options.areas is not None:
-        areas = read_layer(options.areas, role="--areas", notes=notes, reading=reading_of(options))
+        areas = read_layer(options.areas, role=Message("{--areas}"), notes=notes, reading=reading_of(options))
     layers = _LAYERS[command](options, notes)
     report_coverage(layers, options, notes)
     _refuse_early(layers, choices, options)
@@ -42,7 +43,9 @@ def prepare(command: str, options: Options, notes: Notes, *, shapes: bool = Fals
     found = lookups(layers, list(dict.fromkeys(level for _, level in layers.origins.values())), options, notes)
     first, (measured, labels) = next(iter(found.values())), measured_columns(found)
     if shared := set(first.covariates.names) & set(layers.truths):
-        raise InputError(f"'{min(shared)}' is both the value to predict and a covariate. Drop it from --covariate.")
+        raise InputError(
+            f"'{min(shared)}' is both the value to predict and a covariate.", Advice("Drop it from {--covariate}.")
+        )
     if options.output is not None:
         _check_width(
             options.output, len(layers.units.columns) + len(measured), len(layers.origins) * len(choices), command
@@ -55,7 +58,7 @@ def prepare(command: str, options: Options, notes: Notes, *, shapes: bool = Fals
     variables, margins = make_variables(layers, found, supports, choices, options, notes)
     report_unknown_zones(layers, variables, notes)
     report_known_outside(layers, variables, notes)
-    weight = None if options.weight is None else first.resolve(options.weight, "--weight")
+    weight = None if options.weight is None else first.resolve(options.weight, Message("{--weight}"))
     regions = None if options.region is None else attributes.regions(layers, options.region, notes)
     if not shapes and not any(choice.family in SAMPLING for choice in choices):
         # Only sums of draws need the pieces' shapes again, and millions of them rival the fit for memory.
@@ -79,8 +82,8 @@ def _refuse_early(layers: Layers, choices: tuple[Choice, ...], options: Options)
     as_raster = options.output is not None and options.output.suffix.lower() in RASTER_SUFFIXES
     if as_raster and options.grid is None and detect_grid(layers.units) is None:
         raise InputError(
-            f"'{options.output}' is a raster format, and the units are not cells of a regular grid. "
-            "Use --grid, or write .gpkg, .parquet or .csv."
+            f"'{options.output}' is a raster format, and the units are not cells of a regular grid.",
+            Message("Use {--grid}, or write .gpkg, .parquet or .csv."),
         )
 
 

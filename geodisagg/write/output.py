@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 
 from .._util.atomic import check_writable, replacing
 from ..errors import GeodisaggWarning, InputError, require
+from ..messages import Advice, Message
 
 if TYPE_CHECKING:
     from ..results.data import ResultData
@@ -64,16 +65,20 @@ def check_destination(path: str | Path, *, overwrite: bool, inputs: Iterable[str
     if (exists and not target.is_file()) or os.path.islink(target):
         raise InputError(f"The output '{path}' is not an ordinary file. Choose another name.")
     if exists and not overwrite:
-        kept = " (layers of your own are kept)" * (path.suffix.lower() == ".gpkg")
-        raise InputError(f"The output '{path}' exists already. Add --overwrite to replace it{kept}, "
-                         "or choose another name.")  # fmt: skip
+        kept = " (layers of your own are kept)" if path.suffix.lower() == ".gpkg" else ""
+        raise InputError(
+            f"The output '{path}' exists already.",
+            Advice("Add {--overwrite} to replace it{kept}, or choose another name.", kept=kept),
+        )
     check_writable(path)
 
 
 def check_layers(path: str | Path, *, areas: bool, draws: bool, others: Sequence[str] = ()) -> None:
     """Refuse --areas and --draws with a format that has no room for them, and names that the user's layers have."""
     if lost := _left_out(Path(path), areas, draws):
-        raise InputError(f"'{path}' would not hold the {lost}: only a GeoPackage does. Write a .gpkg.")
+        raise InputError(
+            Message("'{path}' would not hold the {lost}: only a GeoPackage does. Write a .gpkg.", path=path, lost=lost)
+        )
     if Path(path).suffix.lower() == ".gpkg":
         from .own_layers import check_own_layers
 
@@ -90,8 +95,14 @@ def write_result(result: ResultData, path: str | Path, *, overwrite: bool) -> No
         writer.write(result, draft)
         if not overwrite:
             check_destination(path, overwrite=False)  # another run may have finished meanwhile
-    if lost := _left_out(path, result.areas is not None, result.stored_draws is not None):
-        warnings.warn(f"'{path}' does not hold the {lost}: only a GeoPackage does.", GeodisaggWarning, stacklevel=3)
+    lost = []
+    if result.areas is not None:
+        lost.append("estimates for areas")
+    if result.stored_draws is not None:
+        lost.append("stored draws")
+    if lost and path.suffix.lower() != ".gpkg":
+        text = f"'{path}' does not hold the {' or the '.join(lost)}: only a GeoPackage does."
+        warnings.warn(text, GeodisaggWarning, stacklevel=3)
 
 
 def _draft_for(result: ResultData, path: Path) -> AbstractContextManager[Path]:
@@ -103,9 +114,14 @@ def _draft_for(result: ResultData, path: Path) -> AbstractContextManager[Path]:
     return replacing_layers(path, layer_names(result))
 
 
-def _left_out(path: Path, areas: bool, draws: bool) -> str:
-    wanted = ["estimates for --areas"] * areas + ["stored --draws"] * draws
-    return "" if path.suffix.lower() == ".gpkg" else " or the ".join(wanted)
+def _left_out(path: Path, areas: bool, draws: bool) -> Message | None:
+    if path.suffix.lower() == ".gpkg":
+        return None
+    if areas and draws:
+        return Message("estimates for {--areas} or the stored {--draws}")
+    if areas:
+        return Message("estimates for {--areas}")
+    return Message("stored {--draws}") if draws else None
 
 
 def _refuse_folder(path: Path) -> None:

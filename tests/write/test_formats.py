@@ -188,7 +188,7 @@ def test_layers_that_a_format_cannot_hold_are_not_dropped_in_silence(tmp_path):
     with pytest.raises(InputError, match="--areas or the stored --draws.*gpkg"):
         check_layers("out.csv", areas=True, draws=True)
     result = sample_result()
-    with pytest.warns(GeodisaggWarning, match="does not hold the estimates for --areas"):
+    with pytest.warns(GeodisaggWarning, match="does not hold the estimates for areas"):
         replace(result, areas=result.fine[:2]).to_file(tmp_path / "out.csv")
 
 

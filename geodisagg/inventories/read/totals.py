@@ -12,6 +12,7 @@ from pandas.api.types import union_categoricals
 from ..._util.arrays import Bools
 from ..._util.notes import Notes
 from ...errors import InputError, counted, first_few, suggest
+from ...messages import Advice
 from ...read.requests import Reading
 from ...read.sources import label_of
 from ..masses import Mass, find_mass, mass
@@ -124,8 +125,11 @@ def _unwanted_memo(rows: pd.DataFrame, sectors: dict[str, Sector], memo: Collect
             raise InputError(f"The totals have no memo item '{name}'. {suggest(name, valid)}")
     unwanted = rows["sector"].isin([name for name, gnfr in items.items() if name not in wanted and gnfr not in wanted])
     if left_out := _with_amounts(rows[unwanted]):
-        notes.info("totals", f"Memo items lie outside the national total, and are left out: {first_few(left_out, 8)}. "
-                   "`memo` asks for them.")  # fmt: skip
+        notes.info(
+            "totals",
+            f"Memo items lie outside the national total, and are left out: {first_few(left_out, 8)}.",
+            Advice("{--memo} asks for them."),
+        )
     return unwanted.to_numpy()
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ..._util.atomic import replacing
 from ...errors import InputError, require
+from ...messages import Advice, Message
 from ...write.output import check_destination
 from ...write.own_layers import check_own_layers, replacing_layers
 from ...write.rasters import MOST_PIXELS
@@ -45,10 +46,22 @@ def check_cells(path: Path, plan: Plan) -> None:
     """Refuse a format that cannot hold these cells."""
     suffix, grid = path.suffix.lower(), plan.domain.grid
     if suffix == ".txt" and (grid is None or not grid.crs.is_geographic):
-        raise InputError(f"'{path}' would be CEIP's text, which holds cells in degrees. Set grid = \"0.1deg\".")
+        raise InputError(
+            f"'{path}' would be CEIP's text, which holds cells in degrees.", Advice("Set {--grid:0.1deg}.")
+        )
     if suffix == ".nc" and (grid is None or grid.n_rows * grid.n_cols > MOST_PIXELS):
-        problem = "the polygons of `fine` are not the cells of one" if grid is None else "the cells lie too far apart"
-        raise InputError(f"'{path}' would hold a regular grid, and {problem}. Write .gpkg, .parquet or .csv.")
+        problem = (
+            Message("the polygons of {FINE} are not the cells of one")
+            if grid is None
+            else "the cells lie too far apart"
+        )
+        raise InputError(
+            Message(
+                "'{path}' would hold a regular grid, and {problem}. Write .gpkg, .parquet or .csv.",
+                path=path,
+                problem=problem,
+            )
+        )
 
 
 def write_inventory(data: Gridded, path: Path, *, overwrite: bool) -> None:

@@ -5,7 +5,7 @@ import numpy as np
 from ..._util.arrays import Floats
 from ..base import Fit, Problem
 from .dispersion import prior_scale, unit_variance
-from .spatial_effect import flat
+from .spatial_effect import no_spatial_effect
 from .uncertainty import Uncertainty
 
 ASSUMPTION = (
@@ -15,10 +15,15 @@ ASSUMPTION = (
 
 
 def assumed_fit(problem: Problem, pieces: Floats) -> Fit:
-    """The non-negative ``pieces``, which meet the zones' values, with the errors of `ASSUMPTION`. Zeros stay zero."""
+    """Give the errors of `ASSUMPTION` to non-negative ``pieces`` that meet the zones' values. Zeros stay zero."""
     support = problem.support
-    within = prior_scale(support, pieces) * unit_variance(support, pieces)
-    errors = Uncertainty(
-        problem, pieces, flat(support, support.C @ pieces + 1e-300), within, np.zeros(len(problem.z)), 0.0
+    zone_sums = support.C @ pieces + 1e-300  # They are used as divisors, so none may be zero.
+    uncertainty = Uncertainty(
+        problem,
+        pieces,
+        no_spatial_effect(support, zone_sums),
+        within=prior_scale(support, pieces) * unit_variance(support, pieces),
+        between=np.zeros(len(problem.z)),
+        count_step=0.0,
     )
-    return errors.fit(leave_one_out=False)
+    return uncertainty.fit(leave_one_out=False)

@@ -8,11 +8,19 @@ from ..._util.arrays import Floats
 from ..basis import Columns
 from .candidates import Candidate, fit_candidates
 from .pairs import Pairs
-from .proxy import Lead
+from .proxy import BaseProxy
 
-SHARPNESS = 25.0  # the power of a candidate's loss in its weight, given ample evidence
-LOYALTY = 6.0  # the power of a candidate's distance from the user's proxy in its weight
-THIN = 10  # splits; so many are believed by a quarter
+# With many zones, a candidate's weight is its loss to the power of minus this number.
+LOSS_POWER = 25.0
+# A candidate's prior weight falls with this power of its distance from the user's proxy.
+PROXY_PRIOR_POWER = 6.0
+# With 10 independent splits, the evidence has a weight of 0.25.
+EVIDENCE_SCALE = 10
+# The variance between candidates has much flatter weights than the blend, because a candidate that loses on the zones
+# may be right within them.
+_VARIANCE_LOSS_POWER = 2
+# This is added to a candidate's ratio to the blend, so that a ratio near zero does not dominate that variance.
+_RATIO_OFFSET = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,56 +29,65 @@ class Blend:
 
     candidates: list[Candidate]
     weights: Floats
-    losses: Floats  # over the least
+    losses: Floats  # each candidate's loss, divided by the smallest
     pieces: Floats
     disagreement: Floats  # m, the variance between the candidates' log shares of a zone
-    held_out: Floats
+    held_out: Floats  # each pair's share, predicted without either of its zones
     self_influence: Floats  # N, how far each zone's own value raised the log of its trend
 
 
-def blend(columns: Columns, pairs: Pairs, lead: Lead, z: Floats) -> Blend:
-    """Fit the candidates, and weigh them by their held-out splits. ``z`` is NaN for zones that are not observed.
-
-    The weights leave a starting point only as far as there is evidence. That is the user's proxy, or else the sums,
-    since few zones may pick the wrong lead.
-    """
-    support, candidates = columns.support, fit_candidates(columns, pairs, lead)
+def fit_blend(columns: Columns, pairs: Pairs, base: BaseProxy, z: Floats) -> Blend:
+    """Fit the candidates, and weigh them by their held-out splits. ``z`` is NaN for zones that are not observed."""
+    support = columns.support
+    observed = np.isfinite(z)
+    candidates = fit_candidates(columns, pairs, base)
     held_out = np.array([item.trend.held_out for item in candidates])
-    observed, belief = np.isfinite(z), (pairs.evidence / (pairs.evidence + THIN)) ** 2
-    sums = np.array([support.C @ item.pieces for item in candidates])
-    shares = np.array([item.pieces / total[support.zone] for item, total in zip(candidates, sums, strict=True)])
+    zone_sums = np.array([support.C @ item.pieces for item in candidates])
+    shares = np.array([item.pieces / sums[support.zone] for item, sums in zip(candidates, zone_sums, strict=True)])
 
-    weights = np.where([item.kind == ("lead" if lead.given else "sum") for item in candidates], 1, belief)
-    if lead.given:
-        weights *= _nearness(shares, support.c * np.where(observed, z, 0)[support.zone] ** 2)
-    weights *= pairs.weigh(held_out, SHARPNESS * belief)
+    # The weights leave their starting point only as far as there is evidence. They start from the user's proxy.
+    # Without one they start from the additive candidates, since a few zones may pick the wrong base proxy.
+    evidence_weight = (pairs.evidence / (pairs.evidence + EVIDENCE_SCALE)) ** 2
+    starting_kind = "base proxy" if base.from_user else "additive"
+    weights = np.where([item.kind == starting_kind for item in candidates], 1, evidence_weight)
+    if base.from_user:
+        zone_values = np.where(observed, z, 0)
+        weights *= _proxy_prior(shares, support.c * zone_values[support.zone] ** 2)
+    weights *= pairs.weigh(held_out, LOSS_POWER * evidence_weight)
     weights /= weights.sum()
+
     losses = np.array([pairs.loss(share) for share in held_out])
     losses /= losses.min()
 
-    mean, level = weights @ shares, weights @ (sums / sums[:, observed].sum(axis=1, keepdims=True))
+    # The shares within the zones and the shares between them are averaged separately.
+    piece_shares = weights @ shares
+    zone_shares = weights @ (zone_sums / zone_sums[:, observed].sum(axis=1, keepdims=True))
     self_influence = np.zeros(support.n_zones)
     self_influence[pairs.zones] = weights @ np.array([item.trend.self_influence for item in candidates])
     return Blend(
         candidates,
         weights,
         losses,
-        pieces=mean * level[support.zone] * z[observed].sum(),
-        disagreement=_disagreement(shares / mean, (weights > 0) * losses**-2),
+        pieces=piece_shares * zone_shares[support.zone] * z[observed].sum(),
+        disagreement=_disagreement(shares / piece_shares, (weights > 0) * losses**-_VARIANCE_LOSS_POWER),
         held_out=weights @ held_out,
         self_influence=self_influence,
     )
 
 
-def _nearness(shares: Floats, weight: Floats) -> Floats:
-    """Prior weights that fall with the squared distance from the last split, which is the proxy's.
+def _proxy_prior(shares: Floats, piece_weights: Floats) -> Floats:
+    """Prior weights that fall with a candidate's squared distance from the proxy, which is the last candidate.
 
-    Two candidates may split the zones about as well, and their units very differently. The nearer one risks less.
+    Two candidates may split the zones about equally well, and their units very differently. The one that is nearer to
+    the proxy is then the safer choice.
     """
-    return (1 + (shares - shares[-1]) ** 2 @ weight / (shares[-1] ** 2 @ weight)) ** -LOYALTY
+    proxy = shares[-1]
+    distances = (shares - proxy) ** 2 @ piece_weights / (proxy**2 @ piece_weights)
+    return (1 + distances) ** -PROXY_PRIOR_POWER
 
 
 def _disagreement(ratios: Floats, weights: Floats) -> Floats:
-    """The weights are much flatter than the blend's: a candidate that loses on the zones may be right within them."""
-    logs, weights = np.log(ratios + 0.1), weights / weights.sum()
+    """For each piece, the weighted variance of the log of the candidates' ratios to the blend."""
+    logs = np.log(ratios + _RATIO_OFFSET)
+    weights = weights / weights.sum()
     return weights @ (logs - weights @ logs) ** 2

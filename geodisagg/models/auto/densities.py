@@ -1,4 +1,4 @@
-"""Densities and per cents that were given as amounts."""
+"""Find covariates that were given as amounts, but are densities or per cents."""
 
 from dataclasses import replace
 
@@ -10,63 +10,81 @@ from ..._util.notes import Notes
 from ...messages import Advice
 from ..base import Problem
 from ..basis import build_columns, typical
-from .candidates import SUM_POWER
+from .candidates import ADDITIVE_VARIANCE_POWER
 from .pairs import Pairs
 from .trend import Terms, fit_trend
 
-_UNEQUAL = 0.1  # the relative spread of the units' areas, below which a density is as good as an amount
-_LEAST_GAIN, _CHANCE = 0.05, 1.5  # a clear change of the log loss: the first, plus the second over the evidence's root
-_FALLING, _RISING = -0.6, 0.25  # slopes of the log on the log of area; counts of urban things reach -0.5
+# Where the units' areas have a smaller relative spread than this, a density is as good as an amount.
+_MIN_AREA_SPREAD = 0.1
+# The log of the loss has changed clearly if it moved by _MIN_GAIN + _CHANCE_GAIN / sqrt(number of splits).
+_MIN_GAIN = 0.05
+_CHANCE_GAIN = 1.5
+# These are slopes of the log of a covariate on the log of area. Counts of urban things fall with slopes down to -0.5.
+_DENSITY_SLOPE = -0.6
+_AMOUNT_SLOPE = 0.25
+# A slope is measured only on this many pieces or more.
+_MIN_PIECES = 10
+# A column has a long tail if its maximum is more than this many times its mean.
+_LONG_TAIL = 10
 
 
-def with_amounts(problem: Problem, pairs: Pairs, notes: Notes) -> Problem:
-    """The problem with a covariate times its unit's area, if that splits the pairs clearly better.
+def densities_to_amounts(problem: Problem, pairs: Pairs, notes: Notes) -> Problem:
+    """Multiply a covariate by its unit's area, if it then splits the pairs clearly better.
 
-    One that falls with area as only densities do is taken for one, unless that splits them clearly worse.
+    A covariate that falls with area as only densities do is multiplied too, unless it then splits them clearly worse.
     """
     support = problem.support
     area = support.area / support.share
-    if support.kind != "total" or not len(pairs) or not problem.names or area.std() < _UNEQUAL * area.mean():
+    if support.kind != "total" or not len(pairs) or not problem.names or area.std() < _MIN_AREA_SPREAD * area.mean():
         return problem
-    columns, X = build_columns(problem, Notes()), problem.X.copy()
-    labels, clear = columns.labels, _LEAST_GAIN + _CHANCE / np.sqrt(pairs.evidence)
-    needed = {
-        k: clear * _doubt(area, columns.values[:, k] / support.share)
+    columns = build_columns(problem, Notes())
+    labels = columns.labels
+    clear_gain = _MIN_GAIN + _CHANCE_GAIN / np.sqrt(pairs.evidence)
+    required_gains = {
+        k: clear_gain * _required_gain_factor(area, columns.values[:, k] / support.share)
         for k in range(columns.n_background, len(labels))
-        if labels.count(labels[k]) == 1  # a covariate of both signs has two columns
+        if labels.count(labels[k]) == 1  # A covariate of both signs has two columns, and is left alone.
     }
     amounts = columns.values * area[:, None]
-    sums, others = pairs.C @ columns.values, pairs.C @ amounts / typical(amounts, columns.size)
-    zones = replace(pairs, C=sparse.eye_array(len(sums), format="csr"))
+    sums_as_given = pairs.C @ columns.values
+    sums_times_area = pairs.C @ amounts / typical(amounts, columns.size)
+    pairs_of_sums = replace(pairs, C=sparse.eye_array(len(sums_as_given), format="csr"))
 
-    def log_loss(swapped: list[int]) -> float:
-        values = np.where(np.isin(np.arange(len(labels)), swapped), others, sums)
-        return float(np.log(pairs.loss(fit_trend(Terms(values), zones, SUM_POWER).held_out) + 1e-3))
+    def log_loss(multiplied: list[int]) -> float:
+        is_multiplied = np.isin(np.arange(len(labels)), multiplied)
+        terms = Terms(np.where(is_multiplied, sums_times_area, sums_as_given))
+        trend = fit_trend(terms, pairs_of_sums, ADDITIVE_VARIANCE_POWER)
+        return float(np.log(pairs.loss(trend.held_out) + 1e-3))
 
-    found: list[int] = []
-    while needed:
-        losses = {k: log_loss([*found, k]) + gain for k, gain in needed.items() if gain < np.inf}
+    X = problem.X.copy()
+    densities: list[int] = []
+    while required_gains:
+        losses = {k: log_loss([*densities, k]) + gain for k, gain in required_gains.items() if gain < np.inf}
         best = min(losses, key=losses.__getitem__, default=None)
-        if best is None or losses[best] >= log_loss(found):
+        if best is None or losses[best] >= log_loss(densities):
             break
-        found.append(best)
-        sign = "splits neighbouring zones far better times the area" if needed.pop(best) > 0 else "falls as units grow"
+        densities.append(best)
         X[:, problem.names.index(labels[best])] *= area
+        required = required_gains.pop(best)
+        reason = "splits neighbouring zones far better times the area" if required > 0 else "falls as units grow"
         notes.warn(
             "model",
-            f"'{labels[best]}' looks like a density or a per cent, not an amount: it {sign}.",
+            f"'{labels[best]}' looks like a density or a per cent, not an amount: it {reason}.",
             "So auto multiplied it by each unit's area.",
             Advice("If it is one, give it as {--intensive}."),
         )
     return replace(problem, X=X)
 
 
-def _doubt(area: Floats, values: Floats) -> float:
-    """-1 for values that look like a density, infinity for those that look like an amount, and 1 for the rest."""
-    held = (values > 0) & (area > 0)
-    if held.sum() < 10 or np.ptp(np.log(area[held])) < _UNEQUAL:
+def _required_gain_factor(area: Floats, values: Floats) -> float:
+    """Return -1 for values that look like a density, infinity for those that look like an amount, and else 1."""
+    positive = (values > 0) & (area > 0)
+    log_area = np.log(area[positive])
+    if positive.sum() < _MIN_PIECES or np.ptp(log_area) < _MIN_AREA_SPREAD:
         return np.inf
-    (slope, _), covariance = np.polyfit(np.log(area[held]), np.log(values[held]), 1, cov=True)
-    if slope > _RISING and values.max() > 10 * values[held].mean():  # a per cent may rise too, but has no long tail
+    (slope, _), covariance = np.polyfit(log_area, np.log(values[positive]), 1, cov=True)
+    # A per cent may also rise with area, but it has no long tail.
+    if slope > _AMOUNT_SLOPE and values.max() > _LONG_TAIL * values[positive].mean():
         return np.inf
-    return -1 if slope + 3 * np.sqrt(covariance[0, 0]) < _FALLING else 1
+    highest_plausible_slope = slope + 3 * np.sqrt(covariance[0, 0])
+    return -1 if highest_plausible_slope < _DENSITY_SLOPE else 1

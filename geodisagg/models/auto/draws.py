@@ -9,10 +9,11 @@ import numpy as np
 from ..._util.arrays import Bools, Floats
 from ...linalg.field import Factor, Field
 from ..constraints import Constraints
-from .intervals import LEAST_SHAPE
+from .intervals import MIN_SHAPE
 from .spatial_effect import RHO, island_scale
 
-_NODES = np.geomspace(1e-3, 1e4, 36)
+_INTEGRATION_NODES = np.geomspace(1e-3, 1e4, 36)
+_MEAN_CORRECTION_ROUNDS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,17 +36,22 @@ class Sampler:
         return ~np.isnan(self.constraints.z)
 
     def __call__(self, count: int, seed: int) -> Floats:
-        support, rng = self.constraints.support, np.random.default_rng(seed)
-        (factor, scale, centre), (shape, means) = self._field, self._noise
-        zone_shape = _shape((1 - self.spatial) * np.log1p(self.between))
+        support = self.constraints.support
+        rng = np.random.default_rng(seed)
+        factor, field_scale, field_log_mean = self._field
+        shape, means = self._noise
+        zone_shape = _gamma_shape((1 - self.spatial) * np.log1p(self.between))
         draws = np.ascontiguousarray(factor.sample(count, rng).T)
         for draw in draws:
-            draw[:] = means * np.exp(scale * draw - centre) * np.maximum(rng.gamma(shape) / shape, 1e-100)
-            draw *= np.where(self.observed, 1, rng.gamma(zone_shape) / zone_shape)[support.zone]
-            draw[:] = self.constraints.share_out(draw)
+            field = np.exp(field_scale * draw - field_log_mean)
+            piece_noise = np.maximum(rng.gamma(shape) / shape, 1e-100)
+            zone_noise = np.where(self.observed, 1, rng.gamma(zone_shape) / zone_shape)
+            draw[:] = self.constraints.share_out(means * field * piece_noise * zone_noise[support.zone])
             if self.count_step:
-                counted = self.count_step * rng.poisson(draw / self.count_step)
-                np.copyto(draw, counted, where=(~self.observed | (support.C @ counted > 0))[support.zone])
+                counts = self.count_step * rng.poisson(draw / self.count_step)
+                # A zone with a value cannot be rescaled to it if all its counts are zero.
+                usable = ~self.observed | (support.C @ counts > 0)
+                np.copyto(draw, counts, where=usable[support.zone])
                 draw[:] = self.constraints.share_out(draw)
         return draws
 
@@ -55,40 +61,54 @@ class Sampler:
     @cached_property
     def _share(self) -> Floats:
         """Each piece's share of its zone."""
-        sums = (self.constraints.support.C @ self.pieces)[self.constraints.support.zone]
-        return np.divide(self.constraints.support.c * self.pieces, sums, out=np.zeros(len(sums)), where=sums > 0)
+        support = self.constraints.support
+        sums = (support.C @ self.pieces)[support.zone]
+        return np.divide(support.c * self.pieces, sums, out=np.zeros(len(sums)), where=sums > 0)
 
     @cached_property
     def _field(self) -> tuple[Factor, Floats, Floats]:
         """The field given that it averages zero in each observed zone, its scale, and the log of its mean."""
-        support, share, island = self.constraints.support, self._share, island_scale(self.constraints.support)
-        zone, size = support.zone, support.n_zones
+        support = self.constraints.support
+        zone = support.zone
+        share = self._share
+        island = island_scale(support)
         factor = Field.of(support).factor(RHO, share * island, 1e-6, self.observed)
         variance = island**2 * factor.variance
-        # The variance that independent pieces would need, to be left with as much once their zone is rescaled.
-        left = np.bincount(zone, share * variance, size) + 1e-6
-        usual = left / np.maximum(1 - np.bincount(zone, share**2, size), 1e-6)
+
+        # Rescaling a zone removes variance. Find the variance that independent pieces would need before rescaling, to
+        # keep as much as the field has after it.
+        remaining = np.bincount(zone, share * variance, support.n_zones) + 1e-6
+        equivalent = remaining / np.maximum(1 - np.bincount(zone, share**2, support.n_zones), 1e-6)
+        actual = np.where(self.observed[zone], np.maximum(equivalent[zone], variance / 2), variance)
         wanted = self.spatial * (np.log1p(self.within) + np.log1p(self.between)[zone])
-        scale = np.sqrt(wanted / np.where(self.observed[zone], np.maximum(usual[zone], variance / 2), variance))
+        scale = np.sqrt(wanted / actual)
         return factor, scale * island, scale**2 * variance / 2
 
     @cached_property
     def _noise(self) -> tuple[Floats, Floats]:
-        """Gamma shapes, and means that come out as the prediction after rescaling, which takes from wide pieces.
+        """The shapes and the means of the gamma noise.
 
-        For independent gammas g with sum S, E(g_i / S) is the integral over t of E(g_i exp(-t S)).
+        Rescaling a zone lowers the mean of its most uncertain pieces. The means are corrected for this, so that the
+        draws average to the prediction. For independent gammas g with sum S, E(g_i / S) is the integral over t of
+        E(g_i exp(-t S)).
         """
-        support, shape = self.constraints.support, _shape((1 - self.spatial) * np.log1p(self.within))
-        zone, share, lift = support.zone, self._share, np.ones(support.n_pieces)
-        for _ in range(3):
-            scale, expected = lift * share / shape, np.zeros(len(share))
-            for t in _NODES:
-                transform = np.exp(-np.bincount(zone, shape * np.log1p(scale * t), support.n_zones))
-                expected += t * lift * transform[zone] / (1 + scale * t)
-            mean = np.bincount(zone, share * expected, support.n_zones)[zone]
-            lift *= np.divide(mean, expected, out=np.ones(len(share)), where=self.observed[zone] & (mean > 0))
-        return shape, self.pieces * lift
+        support = self.constraints.support
+        zone = support.zone
+        share = self._share
+        shape = _gamma_shape((1 - self.spatial) * np.log1p(self.within))
+        correction = np.ones(support.n_pieces)
+        for _ in range(_MEAN_CORRECTION_ROUNDS):
+            scale = correction * share / shape
+            expected = np.zeros(len(share))
+            for t in _INTEGRATION_NODES:
+                laplace_transform = np.exp(-np.bincount(zone, shape * np.log1p(scale * t), support.n_zones))
+                expected += t * correction * laplace_transform[zone] / (1 + scale * t)
+            zone_mean = np.bincount(zone, share * expected, support.n_zones)[zone]
+            rescaled = self.observed[zone] & (zone_mean > 0)
+            correction *= np.divide(zone_mean, expected, out=np.ones(len(share)), where=rescaled)
+        return shape, self.pieces * correction
 
 
-def _shape(log_variance: Floats) -> Floats:
-    return 1 / np.clip(np.expm1(log_variance), 1e-14, 1 / LEAST_SHAPE)
+def _gamma_shape(log_variance: Floats) -> Floats:
+    """The shape of the gamma distribution that has the relative variance of this log-normal one."""
+    return 1 / np.clip(np.expm1(log_variance), 1e-14, 1 / MIN_SHAPE)

@@ -15,43 +15,50 @@ from .blend import Blend
 from .pairs import Pairs
 from .spatial_effect import RHO
 
-DEEP = 100  # units per zone
-FEW_ZONES = 30
+# A split is deep if it has more units per zone than this.
+DEEP_UNITS_PER_ZONE = 100
+# The evidence is thin with fewer zones than this, in all or for each covariate.
+THIN_EVIDENCE_ZONES = 30
 _ZONES_PER_COVARIATE = 3
 
 
-def explained(fit: Fit, problem: Problem, columns: Columns, pairs: Pairs, trend: Blend, notes: Notes) -> Fit:
+def explained(fit: Fit, problem: Problem, columns: Columns, pairs: Pairs, blend: Blend, notes: Notes) -> Fit:
+    """The fit with its parameters, residuals, statistics, candidates and notes."""
     z = problem.constraints.z
     note_regions(problem, notes)
     warn_of_thin_evidence(problem, columns, pairs, notes)
+    statistics = gains(problem, columns, pairs, blend.held_out)
+    statistics["intervals"] = "estimated" if len(pairs) else "assumed"
     return replace(
         fit,
-        parameters=(*coefficients(columns, trend, z), Parameter("rho", RHO, flag="fixed")),
-        residuals=z - problem.support.C @ trend.pieces,
-        statistics=gains(problem, columns, pairs, trend.held_out)
-        | {"intervals": "estimated" if len(pairs) else "assumed"},
-        candidates=candidate_rows(trend, pairs),
+        parameters=(*coefficients(columns, blend, z), Parameter("rho", RHO, flag="fixed")),
+        residuals=z - problem.support.C @ blend.pieces,
+        statistics=statistics,
+        candidates=candidate_rows(blend, pairs),
         notes=notes,
     )
 
 
 def coefficients(columns: Columns, blend: Blend, z: Floats) -> tuple[Parameter, ...]:
     """The coefficients of the additive candidate, scaled so that its trend sums to the sum of the zones."""
-    trend, observed = blend.candidates[0].trend, np.isfinite(z)
-    sums, b = (columns.support.C @ columns.values)[observed].sum(axis=0), np.exp(trend.theta)
-    parts = sums * b / (sums @ b)
-    b *= z[observed].sum() / (sums @ b)
-    slopes = b[:, None] * (np.eye(len(b)) - parts)
+    trend = blend.candidates[0].trend
+    observed = np.isfinite(z)
+    column_sums = (columns.support.C @ columns.values)[observed].sum(axis=0)
+    b = np.exp(trend.theta)
+    column_shares = column_sums * b / (column_sums @ b)
+    b *= z[observed].sum() / (column_sums @ b)
     if len(b) == 1:
+        # The sum of the zones fixes a single coefficient, so it has no standard error.
         return tuple(
             item if item.flag == "dropped" else Parameter(item.name, item.estimate)
             for item in columns.parameters(b, np.zeros((1, 1)))
         )
-    return columns.parameters(b, slopes @ trend.covariance @ slopes.T)
+    jacobian = b[:, None] * (np.eye(len(b)) - column_shares)
+    return columns.parameters(b, jacobian @ trend.covariance @ jacobian.T)
 
 
 def candidate_rows(blend: Blend, pairs: Pairs) -> tuple[dict[str, float | str], ...]:
-    """Each candidate's weight, and its held-out error on the pairs over that of the best."""
+    """Each candidate's weight, and its held-out error on the pairs relative to that of the best."""
     relative = blend.losses if len(pairs) else np.full(len(blend.losses), np.nan)
     return tuple(
         {"candidate": candidate.name, "weight": float(weight), "relative_error": float(loss)}
@@ -60,7 +67,7 @@ def candidate_rows(blend: Blend, pairs: Pairs) -> tuple[dict[str, float | str], 
 
 
 def gains(problem: Problem, columns: Columns, pairs: Pairs, held_out: Floats) -> dict[str, float | str]:
-    """The squared error of the held-out pair splits over that of area weighting, and of the best single proxy.
+    """The squared error of the held-out pair splits, relative to area weighting and to the best single proxy.
 
     Each error is divided by its pair's total, or the largest zone alone would set the figure.
     """
@@ -76,20 +83,29 @@ def gains(problem: Problem, columns: Columns, pairs: Pairs, held_out: Floats) ->
         if name in columns.labels and column.min() >= 0:
             share = pairs.split(pairs.C @ column)
             absent = np.isnan(share)
-            if pairs.total[absent].sum() < pairs.total.sum() / 2:  # or else it is area weighting by another name
+            # A covariate that is absent from most of the pairs would only repeat area weighting.
+            if pairs.total[absent].sum() < pairs.total.sum() / 2:
                 errors[name] = error(np.where(absent, by_area, share))
     best = min(sorted(errors), key=errors.__getitem__)
-    return {"vs_area": error(held_out) / errors["area"], "vs_proxy": error(held_out) / errors[best], "best_proxy": best}
+    model_error = error(held_out)
+    return {
+        "vs_area": model_error / errors["area"],
+        "vs_proxy": model_error / errors[best],
+        "best_proxy": best,
+    }
 
 
 def warn_of_thin_evidence(problem: Problem, columns: Columns, pairs: Pairs, notes: Notes) -> None:
     """Warn of a split that is too deep, and of evidence that is too thin."""
-    support, zones = problem.support, int(problem.observed.sum())
-    depth = np.count_nonzero(problem.observed[support.zone]) / zones
+    n_pieces = np.count_nonzero(problem.observed[problem.support.zone])
+    units_per_zone = n_pieces / int(problem.observed.sum())
     covariates = len(set(columns.labels[columns.n_background :]))
-    if depth > DEEP:
-        notes.warn("model", f"The split is deep: about {depth:,.0f} units share each zone's value. Zones say little "
-                   "about places so much smaller, so trust sums of many units more than single ones.")  # fmt: skip
+    if units_per_zone > DEEP_UNITS_PER_ZONE:
+        notes.warn(
+            "model",
+            f"The split is deep: about {units_per_zone:,.0f} units share each zone's value.",
+            "Zones say little about places so much smaller, so trust sums of many units more than single ones.",
+        )
     remedy = Advice("If you know what the value follows, give it as {--proxy}.") if problem.proxy is None else ""
     if not len(pairs):
         split = "Area and covariates count alike" if problem.proxy is None else "The split is the proxy's"
@@ -99,7 +115,7 @@ def warn_of_thin_evidence(problem: Problem, columns: Columns, pairs: Pairs, note
             f"{split}, and the intervals and draws are assumed, not estimated.",
             remedy,
         )
-    elif len(pairs.zones) < max(FEW_ZONES, _ZONES_PER_COVARIATE * covariates):
+    elif len(pairs.zones) < max(THIN_EVIDENCE_ZONES, _ZONES_PER_COVARIATE * covariates):
         notes.warn(
             "model",
             f"The evidence is thin: {counted(len(pairs.zones), 'zone')} to learn from,",

@@ -16,13 +16,13 @@ from ..basis import build_columns
 from ..constraints import Constraints
 from ..scaled import ScaledCAR
 from ..special_cases import NO_GAINS, all_zeros, require_values
-from .blend import blend
-from .densities import with_amounts
+from .blend import fit_blend
+from .densities import densities_to_amounts
 from .dispersion import fit_dispersion
 from .explain import explained
-from .misfits import screened
+from .misfits import downweight_outliers
 from .pairs import Pairs, find_pairs
-from .proxy import find_lead, with_proxy
+from .proxy import find_base_proxy, with_proxy
 from .spatial_effect import fit_spatial_effect
 from .uncertainty import fit_uncertainty
 
@@ -63,33 +63,48 @@ class Auto:
         """
         if (special := _special_case(problem, leave_one_out)) is not None:
             return special
-        support, z, notes = problem.support, problem.constraints.z, Notes()
+        support = problem.support
+        z = problem.constraints.z
+        notes = Notes()
         if problem.observed.sum() > 1:
             Field.analyse_ahead(support)
+
         pairs = find_pairs(support, z, problem.observed)
-        problem = with_amounts(with_proxy(problem), pairs, notes)
+        problem = densities_to_amounts(with_proxy(problem), pairs, notes)
         columns = build_columns(problem, notes)
-        pairs = screened(problem, columns, pairs, notes)
-        trend = blend(columns, pairs, find_lead(problem, columns, pairs), z)
-        effect = fit_spatial_effect(support, z, trend.pieces, trend.self_influence, predict=leave_one_out)
-        pieces = _shared_out(problem, pairs, trend.pieces * effect.multiplier, effect.zones)
-        dispersion = fit_dispersion(problem, pairs, trend.pieces, trend.held_out, effect.smoothness)
-        fit = fit_uncertainty(problem, trend, effect, dispersion, pieces).fit(leave_one_out)
-        return explained(fit, problem, columns, pairs, trend, notes)
+        pairs = downweight_outliers(problem, columns, pairs, notes)
+        base_proxy = find_base_proxy(problem, columns, pairs)
+        blend = fit_blend(columns, pairs, base_proxy, z)
+        effect = fit_spatial_effect(support, z, blend.pieces, blend.self_influence, predict=leave_one_out)
+        pieces = _shared_out(problem, pairs, blend.pieces * effect.multiplier, effect.zones)
+        dispersion = fit_dispersion(problem, pairs, blend.pieces, blend.held_out, effect.smoothness)
+        fit = fit_uncertainty(problem, blend, effect, dispersion, pieces).fit(leave_one_out)
+        return explained(fit, problem, columns, pairs, blend, notes)
 
 
 def _shared_out(problem: Problem, pairs: Pairs, weights: Floats, predicted: Floats) -> Floats:
-    """Each zone's value, or else its prediction, by the weights. With nothing to learn from, a proxy holds exactly."""
+    """Split each zone's value by the weights. A zone without a value splits its prediction."""
+    if not len(pairs) and problem.proxy is not None:
+        # There is nothing to learn from, so the split is exactly that of the proxy.
+        weights = problem.proxy_weights
     totals = Constraints(problem.support, np.where(problem.observed, problem.z, predicted))
-    return totals.share_out(weights if len(pairs) or problem.proxy is None else problem.proxy_weights)
+    return totals.share_out(weights)
 
 
 def _special_case(problem: Problem, leave_one_out: bool) -> Fit | None:
+    """The fit of values that are all zero or partly negative. For all other values it is ``None``."""
     require_values(problem)
+    values = problem.z[problem.observed]
     if not problem.constraints.signed:
-        return None if problem.z[problem.observed].any() else all_zeros(problem, leave_one_out)
-    if problem.proxy is not None and not (problem.z[problem.observed] > 0).any():
-        return _negated(Auto().fit(replace(problem, z=-problem.z), leave_one_out=leave_one_out))
+        return None if values.any() else all_zeros(problem, leave_one_out)
+    if problem.proxy is not None and not (values > 0).any():
+        sizes = replace(problem, z=-problem.z)
+        return _negated(Auto().fit(sizes, leave_one_out=leave_one_out))
+    return _fit_signed(problem, leave_one_out)
+
+
+def _fit_signed(problem: Problem, leave_one_out: bool) -> Fit:
+    """Fit the scaled CAR, and give it the statistics and the table of candidates that `auto` always has."""
     fit = ScaledCAR().fit(with_proxy(problem), leave_one_out=leave_one_out)
     fit.notes.info("model", "Some values are negative, so shares have no meaning: auto used the model scaled alone.")
     if problem.proxy is not None:
@@ -99,8 +114,9 @@ def _special_case(problem: Problem, leave_one_out: bool) -> Fit | None:
             "To start from it, split the gains and the losses as two columns.",
         )
     intervals = "estimated" if problem.observed.sum() > 1 else "assumed"
-    alone: dict[str, float | str] = {"candidate": "scaled CAR", "weight": 1.0, "relative_error": 1.0}
-    return replace(fit, statistics=NO_GAINS | {"intervals": intervals} | dict(fit.statistics), candidates=(alone,))
+    candidate: dict[str, float | str] = {"candidate": "scaled CAR", "weight": 1.0, "relative_error": 1.0}
+    statistics = NO_GAINS | {"intervals": intervals} | dict(fit.statistics)
+    return replace(fit, statistics=statistics, candidates=(candidate,))
 
 
 def _negated(fit: Fit) -> Fit:

@@ -1,4 +1,7 @@
-"""Pairs of neighbouring zones: splits whose true answer is known."""
+"""Pairs of neighbouring zones.
+
+Merge two neighbouring zones. We know how their sum is really shared, so we can test a split on them.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -13,10 +16,15 @@ from scipy.special import softmax
 from ..._util.arrays import Bools, Floats, Ints
 from ..support import Support
 
-MOST_PAIRS = 20_000  # more would sharpen no coefficient enough to matter
-_DECISIVE = 100.0  # picks the best of rival splits, but shares out a near tie, which any small change could tip
-_FEW_NEIGHBOURS = 3
-_FARTHEST = 40  # steps across zones without a value, in search of neighbours with one
+# More pairs than this would not improve any coefficient enough to matter.
+MAX_PAIRS = 20_000
+# This power of the loss picks the best of several splits, but shares the weight in a near tie. Otherwise any small
+# change in the data could change the winner.
+_SELECTION_POWER = 100.0
+# A zone with fewer neighbours than this is also paired with zones further away.
+_MIN_NEIGHBOURS = 3
+# The search for such zones takes at most this many steps across zones without a value.
+_MAX_STEPS = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,21 +37,21 @@ class Pairs:
     total: Floats
     share: Floats  # the part of the total that is in a
     C: sparse.csr_array  # the rows of the aggregation matrix for ``zones``
-    trust: Floats | float = 1.0  # less than one where a zone of the pair is an outlier
+    robust_weight: Floats | float = 1.0  # less than one where a zone of the pair is an outlier
 
     def __len__(self) -> int:
         return len(self.a)
 
     @cached_property
     def incidence(self) -> sparse.csr_array:
-        """Zones x pairs, one where the zone is in the pair."""
+        """A matrix of zones by pairs, which is one where the zone is in the pair."""
         pair = np.tile(np.arange(len(self)), 2)
         return sparse.csr_array((np.ones(len(pair)), (np.r_[self.a, self.b], pair)), (len(self.zones), len(self)))
 
     @cached_property
     def weight(self) -> Floats:
-        """Each zone's one observation, shared among the pairs that it is in."""
-        return self.trust * (self.incidence.T @ (1 / self.incidence.sum(axis=1)))
+        """The weight of each pair. A zone counts as one observation, which is shared among its pairs."""
+        return self.robust_weight * (self.incidence.T @ (1 / self.incidence.sum(axis=1)))
 
     @property
     def evidence(self) -> int:
@@ -60,68 +68,95 @@ class Pairs:
         return np.divide(amounts[self.a], both, out=np.full(len(self), np.nan), where=both > 0)
 
     def loss(self, share: Floats) -> float:
-        """The part of the pairs' amount that these shares put in the wrong zone; never quite zero."""
+        """The part of the pairs' amount that these shares put in the wrong zone. It is never quite zero."""
         amounts = self.weight * self.total
         return float(amounts @ np.abs(share - self.share) / (amounts.sum() or 1)) + 1e-9
 
-    def weigh(self, shares: Iterable[Floats], sharpness: float = _DECISIVE) -> Floats:
-        """Weights for rival splits, by their loss to the power of minus ``sharpness``."""
-        return softmax(-sharpness * np.log([self.loss(share) for share in shares]))
+    def weigh(self, shares: Iterable[Floats], power: float = _SELECTION_POWER) -> Floats:
+        """Weights for competing splits, in proportion to their loss to the power of minus ``power``."""
+        return softmax(-power * np.log([self.loss(share) for share in shares]))
 
 
 def find_pairs(support: Support, z: Floats, observed: Bools) -> Pairs:
-    """All pairs, or an even sample of them by value, so that no pairing is chosen and row order plays no part."""
-    links = _links(support, observed)
-    links = sparse.triu(links + _nearest(support, observed, links), k=1, format="coo")
-    a, b = links.row, links.col
+    """Find all pairs. If there are too many, take an even sample by value, so that row order plays no part."""
+    links = _contiguity_links(support, observed)
+    links = sparse.triu(links + _nearest_links(support, observed, links), k=1, format="coo")
+    a = links.row
+    b = links.col
     keep: Ints = np.flatnonzero(z[a] + z[b] > 0)
-    if len(keep) > MOST_PAIRS:
-        a, b = a[keep], b[keep]
-        x, y = (np.round(centre[a] + centre[b], 1) for centre in _centres(support))
-        keep = evenly(np.lexsort((y, x, np.minimum(z[a], z[b]), np.maximum(z[a], z[b]))), MOST_PAIRS)
-    a, b = a[keep], b[keep]
+    if len(keep) > MAX_PAIRS:
+        keep = keep[even_sample(_order_by_value(support, z, a[keep], b[keep]), MAX_PAIRS)]
+    a = a[keep]
+    b = b[keep]
     zones, position = np.unique(np.r_[a, b], return_inverse=True)
-    return Pairs(zones, position[: len(a)], position[len(a) :], z[a] + z[b], z[a] / (z[a] + z[b]), support.C[zones])
+    total = z[a] + z[b]
+    return Pairs(
+        zones,
+        a=position[: len(a)],
+        b=position[len(a) :],
+        total=total,
+        share=z[a] / total,
+        C=support.C[zones],
+    )
 
 
-def evenly(order: Ints, most: int) -> Ints:
-    """At most so many items, evenly spaced along an order."""
-    return order if len(order) <= most else order[((np.arange(most) + 0.5) * len(order) / most).astype(int)]
+def even_sample(order: Ints, size: int) -> Ints:
+    """At most ``size`` items, evenly spaced along an order."""
+    if len(order) <= size:
+        return order
+    positions = (np.arange(size) + 0.5) * len(order) / size
+    return order[positions.astype(int)]
 
 
-def _centres(support: Support) -> list[Floats]:
+def _order_by_value(support: Support, z: Floats, a: Ints, b: Ints) -> Ints:
+    """Sort pairs by their larger value, then by their smaller value, and then by their location."""
+    centres = _centres(support)
+    x, y = np.round(centres[a] + centres[b], 1).T
+    return np.lexsort((y, x, np.minimum(z[a], z[b]), np.maximum(z[a], z[b])))
+
+
+def _centres(support: Support) -> Floats:
+    """The mean location of each zone's pieces, as N x 2."""
     count = np.maximum(np.bincount(support.zone, minlength=support.n_zones), 1)
-    return [np.bincount(support.zone, axis, support.n_zones) / count for axis in support.xy.T]
+    return np.column_stack([np.bincount(support.zone, axis, support.n_zones) / count for axis in support.xy.T])
 
 
-def _links(support: Support, observed: Bools) -> sparse.csr_array:
-    """Contiguity of the observed zones. One with few such neighbours reaches across the gaps for more."""
-    W, only = support.zone_W, sparse.diags_array(observed.astype(float))
-    links = only @ W @ only
-    wanted = np.minimum(W.sum(axis=1), _FEW_NEIGHBOURS)
-    short = observed & (links.sum(axis=1) < wanted)
+def _contiguity_links(support: Support, observed: Bools) -> sparse.csr_array:
+    """Link the observed zones that touch. A zone with too few links searches across the zones without a value."""
+    W = support.zone_W
+    only_observed = sparse.diags_array(observed.astype(float))
+    links = only_observed @ W @ only_observed
+    n_wanted = np.minimum(W.sum(axis=1), _MIN_NEIGHBOURS)
+    searching = observed & (links.sum(axis=1) < n_wanted)
     step = W + sparse.eye_array(support.n_zones)
-    reach = step
-    for _ in range(_FARTHEST):
-        if not short.any():
+    reached = step
+    for _ in range(_MAX_STEPS):
+        if not searching.any():
             break
-        reach = (sparse.diags_array(short.astype(float)) @ reach @ step > 0).astype(float)
-        found = reach @ only
+        only_searching = sparse.diags_array(searching.astype(float))
+        reached = (only_searching @ reached @ step > 0).astype(float)
+        found = reached @ only_observed
         links = links + found + found.T
-        short &= found.sum(axis=1) <= wanted
+        searching &= found.sum(axis=1) <= n_wanted  # A zone also finds itself.
     return sparse.csr_array(links > 0)
 
 
-def _nearest(support: Support, observed: Bools, links: sparse.csr_array) -> sparse.csr_array:
-    """Links from the zones of small groups that touch no others, such as towns or islands, to the nearest zones."""
+def _nearest_links(support: Support, observed: Bools, links: sparse.csr_array) -> sparse.csr_array:
+    """Link the zones of small groups that touch no others, such as towns or islands, to the nearest zones."""
     group = components(links)
-    cut_off = np.flatnonzero(observed & (np.bincount(group)[group] <= min(_FEW_NEIGHBOURS, observed.sum() - 1)))
-    if not len(cut_off):
+    group_size = np.bincount(group)[group]
+    isolated = np.flatnonzero(observed & (group_size <= min(_MIN_NEIGHBOURS, observed.sum() - 1)))
+    if not len(isolated):
         return sparse.csr_array(links.shape)
-    known, centres = np.flatnonzero(observed), np.column_stack(_centres(support))
-    distance, other = KDTree(centres[known]).query(centres[cut_off], np.arange(4 * _FEW_NEIGHBOURS) + 1)
-    near = np.isfinite(distance) & (distance <= distance[:, [_FEW_NEIGHBOURS]] * (1 + 1e-6))  # ties are all taken
-    found = sparse.csr_array((np.ones(near.sum()), (cut_off[np.nonzero(near)[0]], known[other[near]])), links.shape)
+    known = np.flatnonzero(observed)
+    centres = _centres(support)
+    ranks = np.arange(4 * _MIN_NEIGHBOURS) + 1
+    distance, other = KDTree(centres[known]).query(centres[isolated], ranks)
+    # Zones at the same distance are all taken, so that row order settles no tie.
+    near = np.isfinite(distance) & (distance <= distance[:, [_MIN_NEIGHBOURS]] * (1 + 1e-6))
+    starts = isolated[np.nonzero(near)[0]]
+    ends = known[other[near]]
+    found = sparse.csr_array((np.ones(len(starts)), (starts, ends)), links.shape)
     return found + found.T
 
 

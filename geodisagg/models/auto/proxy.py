@@ -1,4 +1,4 @@
-"""The lead: the user's proxy, or else the column that would have been the best one."""
+"""The base proxy: the user's proxy, or else the column that splits the pairs best."""
 
 from dataclasses import dataclass, replace
 
@@ -10,38 +10,46 @@ from ..basis import Columns
 from ..constraints import Constraints
 from .pairs import Pairs
 
-_TRACE = 1e-6  # of a zone's amount, and of the mean, so that every piece and every zone has a logarithm
+# This share of the mean is added to each zone, and this share of a zone to its pieces, so that all have a logarithm.
+_TRACE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Lead:
+class BaseProxy:
     name: str
     pieces: Floats  # m, positive
-    given: bool  # by the user
+    from_user: bool
 
 
-def find_lead(problem: Problem, columns: Columns, pairs: Pairs) -> Lead:
-    """A zone with none of the user's proxy gets a trace of it, spread as the fallback says."""
+def find_base_proxy(problem: Problem, columns: Columns, pairs: Pairs) -> BaseProxy:
+    """The user's proxy, or else the best column. Columns that do almost equally well are mixed."""
     if problem.proxy is not None:
-        return Lead("proxy", _with_trace(columns, problem.proxy, problem.proxy_weights), given=True)
-    sums = pairs.C @ columns.values / columns.values.mean(axis=0) + _TRACE * (pairs.C @ columns.size)[:, None]
-    weights = pairs.weigh(pairs.split(column) for column in sums.T)
-    mixed = columns.values @ (weights / columns.values.mean(axis=0))
-    return Lead(columns.labels[weights.argmax()], _with_trace(columns, mixed, mixed), given=False)
+        return BaseProxy("proxy", _with_trace(columns, problem.proxy, problem.proxy_weights), from_user=True)
+    means = columns.values.mean(axis=0)
+    zone_sums = pairs.C @ columns.values / means + _TRACE * (pairs.C @ columns.size)[:, None]
+    weights = pairs.weigh(pairs.split(column) for column in zone_sums.T)
+    mixed = columns.values @ (weights / means)
+    return BaseProxy(columns.labels[weights.argmax()], _with_trace(columns, mixed, mixed), from_user=False)
 
 
 def _with_trace(columns: Columns, amounts: Floats, weights: Floats) -> Floats:
+    """Make the amounts positive everywhere. A zone that has none gets a trace, which is spread by the weights."""
     support = columns.support
-    sums = support.C @ (amounts / (amounts.mean() or 1) + _TRACE * columns.size)
-    return Constraints(support, sums).share_out(weights) + _TRACE * support.even * sums[support.zone]
+    zone_sums = support.C @ (amounts / (amounts.mean() or 1) + _TRACE * columns.size)
+    pieces = Constraints(support, zone_sums).share_out(weights)
+    return pieces + _TRACE * support.even * zone_sums[support.zone]
 
 
 def with_proxy(problem: Problem) -> Problem:
-    """The problem with its proxy among the covariates, unless one of them is the same."""
+    """Add the proxy to the covariates, unless one of them is in proportion to it."""
     proxy = problem.proxy
-    if proxy is None or any(np.allclose(x * proxy.sum(), proxy * x.sum(), atol=0) for x in problem.X.T if x.any()):
+    if proxy is None or any(_in_proportion(covariate, proxy) for covariate in problem.X.T):
         return problem
     name = "proxy"
     while name in problem.names:
         name += "_"
     return replace(problem, X=np.column_stack([problem.X, proxy]), names=(*problem.names, name))
+
+
+def _in_proportion(covariate: Floats, proxy: Floats) -> bool:
+    return bool(covariate.any()) and np.allclose(covariate * proxy.sum(), proxy * covariate.sum(), atol=0)

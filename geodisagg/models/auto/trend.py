@@ -1,6 +1,6 @@
 """One trend, fitted to how neighbouring zones share their sum.
 
-    trend = (X b) * exp(F t),  b_j ~ Gamma(SHAPE, mean one),  t_j ~ N(0, spread^2)
+    trend = (X b) * exp(F t),  b_j ~ Gamma(PRIOR_SHAPE, mean one),  t_j ~ N(0, prior_sd^2)
 
 Zone a's expected share of its pair is M_a / (M_a + M_b), with M the zone sums of the trend. The loss is the binomial
 deviance of the true shares, over a dispersion that is estimated with it. Shares lie between 0 and 1, so one airport
@@ -18,13 +18,18 @@ from scipy.special import expit, xlogy
 from ..._util.arrays import Floats
 from .pairs import Pairs
 
-SHAPE = 0.3  # of the prior of a coefficient
-_ROUNDS = 60
-_WARMUP_ROUNDS = 6  # rounds in which the data count extra: from the prior mean, few zones would all be taken for noise
-_TOLERANCE = 1e-4  # of the log posterior
-_LONGEST_STEP = 1.5
-_LEAST_DISPERSION = 1e-9
-_MOST_LEVERAGE = 0.8
+# This is the shape of the gamma prior of a coefficient.
+PRIOR_SHAPE = 0.3
+_MAX_ROUNDS = 60
+# In the first rounds the data count extra. Starting from the prior mean, a few zones would all be taken for noise.
+_WARMUP_ROUNDS = 6
+# The search stops when a step would change the log posterior by less than this.
+_TOLERANCE = 1e-4
+_MAX_STEP = 1.5
+_MAX_HALVINGS = 8
+_MIN_DEVIANCE = 1e-9
+_MAX_LEVERAGE = 0.8
+# Each effective parameter costs this many degrees of freedom.
 _DF_PENALTY = 1.4
 
 
@@ -34,7 +39,7 @@ class Terms:
 
     X: Floats
     F: Floats = field(default_factory=lambda: np.empty((0, 0)))
-    spread: float = 1.0
+    prior_sd: float = 1.0
 
     def pieces(self, theta: Floats) -> Floats:
         additive = self.X @ np.exp(theta[: self.X.shape[1]])
@@ -45,13 +50,13 @@ class Terms:
 
     def prior(self, theta: Floats) -> tuple[float, Floats, Floats]:
         """Minus the log prior, its gradient, and a curvature that does not vanish as a coefficient does."""
-        u, t = np.split(theta, [self.X.shape[1]])
-        b, t = np.exp(u), t / self.spread
-        return (
-            float(SHAPE * np.sum(b - u) + t @ t / 2),
-            np.r_[SHAPE * (b - 1), t / self.spread],
-            np.r_[SHAPE * np.maximum(b, 1), np.full(len(t), self.spread**-2)],
-        )
+        log_b, exponents = np.split(theta, [self.X.shape[1]])
+        b = np.exp(log_b)
+        standardised = exponents / self.prior_sd
+        penalty = float(PRIOR_SHAPE * np.sum(b - log_b) + standardised @ standardised / 2)
+        gradient = np.r_[PRIOR_SHAPE * (b - 1), standardised / self.prior_sd]
+        curvature = np.r_[PRIOR_SHAPE * np.maximum(b, 1), np.full(len(exponents), self.prior_sd**-2)]
+        return penalty, gradient, curvature
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,23 +69,27 @@ class Trend:
     self_influence: Floats  # for each of the pairs' zones, how far its own value raised the log of its trend
 
 
-class _Sums:
+class _LogZoneSums:
     """The log of a trend's zone sums, and its derivatives."""
 
     def __init__(self, terms: Terms, pairs: Pairs) -> None:
-        self.terms, self.C = terms, pairs.C
-        self.fixed = None if terms.F.size else pairs.C @ terms.X
+        self.terms = terms
+        self.C = pairs.C
+        # Without a multiplier, the zone sums of the columns never change.
+        self.column_sums = None if terms.F.size else pairs.C @ terms.X
 
     def __call__(self, theta: Floats) -> tuple[Floats, Floats]:
         terms = self.terms
         b = np.exp(theta[: terms.X.shape[1]])
-        if self.fixed is not None:
-            parts = self.fixed * b
+        if self.column_sums is not None:
+            derivatives = self.column_sums * b
         else:
             multiplier = terms.multiplier(theta)
-            parts = np.c_[self._weighted(multiplier) @ terms.X * b, self._weighted(terms.X @ b * multiplier) @ terms.F]
-        sums = parts[:, : len(b)].sum(axis=1)
-        return np.log(sums), parts / sums[:, None]
+            by_coefficient = self._weighted(multiplier) @ terms.X * b
+            by_exponent = self._weighted(terms.X @ b * multiplier) @ terms.F
+            derivatives = np.c_[by_coefficient, by_exponent]
+        sums = derivatives[:, : len(b)].sum(axis=1)
+        return np.log(sums), derivatives / sums[:, None]
 
     def _weighted(self, weights: Floats) -> sparse.csr_array:
         C = self.C
@@ -88,64 +97,79 @@ class _Sums:
 
 
 def fit_trend(terms: Terms, pairs: Pairs, power: float, start: Floats | None = None) -> Trend:
-    """Fisher scoring. The variance of a zone's amount is taken to grow as its pair's total to the ``power``."""
+    """Fit by Fisher scoring. The variance of a zone's amount grows as its pair's total to the ``power``."""
     theta = np.zeros(terms.X.shape[1] + terms.F.shape[1])
     if start is not None:
         theta[: len(start)] = start
     if not len(pairs):
         return Trend(theta, np.diag(1 / terms.prior(theta)[2]), np.empty(0), np.empty(0))
-    a, b, share = pairs.a, pairs.b, pairs.share
+    a = pairs.a
+    b = pairs.b
+    share = pairs.share
     precision = pairs.weight * pairs.total ** (2 - power)
     precision /= precision.sum()
     saturated = xlogy(share, share) + xlogy(1 - share, 1 - share)
 
-    def deviance(logs: Floats) -> float:
-        odds = logs[a] - logs[b]
-        return float(precision @ (np.logaddexp(0, odds) - share * odds + saturated))
+    def half_deviance(log_sums: Floats) -> float:
+        log_odds = log_sums[a] - log_sums[b]
+        return float(precision @ (np.logaddexp(0, log_odds) - share * log_odds + saturated))
 
-    sums = _Sums(terms, pairs)
-    logs, slopes = sums(theta)
-    for turn in range(_WARMUP_ROUNDS if start is not None else 0, _ROUNDS + 1):
-        misfit, fitted, J = deviance(logs), expit(logs[a] - logs[b]), slopes[a] - slopes[b]
+    log_zone_sums = _LogZoneSums(terms, pairs)
+    log_sums, slopes = log_zone_sums(theta)
+    first_round = 0 if start is None else _WARMUP_ROUNDS
+    for iteration in range(first_round, _MAX_ROUNDS + 1):
+        misfit = half_deviance(log_sums)
+        fitted = expit(log_sums[a] - log_sums[b])
+        jacobian = slopes[a] - slopes[b]
         penalty, gradient, curvature = terms.prior(theta)
         weight = precision * fitted * (1 - fitted)
-        information = (J.T * weight) @ J
-        scale = _data_weight(information, curvature, 2 * misfit / 2 ** max(_WARMUP_ROUNDS - turn, 0), pairs.evidence)
-        score, weight = scale * precision * (share - fitted), scale * weight
-        covariance = np.linalg.inv(scale * information + np.diag(curvature))
-        descent = J.T @ score - gradient
+        information = (jacobian.T * weight) @ jacobian
+        warmup_factor = 2 ** max(_WARMUP_ROUNDS - iteration, 0)
+        data_weight = _data_weight(information, curvature, 2 * misfit / warmup_factor, pairs.evidence)
+        score = data_weight * precision * (share - fitted)
+        covariance = np.linalg.inv(data_weight * information + np.diag(curvature))
+        descent = jacobian.T @ score - gradient
         step = covariance @ descent
-        if turn == _ROUNDS or (turn >= _WARMUP_ROUNDS and descent @ step < _TOLERANCE):
+        converged = iteration >= _WARMUP_ROUNDS and descent @ step < _TOLERANCE
+        if converged or iteration == _MAX_ROUNDS:
             break
-        step /= max(1, np.abs(step).max() / _LONGEST_STEP)
-        for _ in range(8):
+
+        # Shorten the step until it does not make the fit worse.
+        step /= max(1, np.abs(step).max() / _MAX_STEP)
+        cost = penalty + data_weight * misfit
+        for _ in range(_MAX_HALVINGS):
             trial = theta + step
-            logs, slopes = sums(trial)
-            if terms.prior(trial)[0] + scale * deviance(logs) <= penalty + scale * misfit + _TOLERANCE:
+            log_sums, slopes = log_zone_sums(trial)
+            trial_cost = terms.prior(trial)[0] + data_weight * half_deviance(log_sums)
+            if trial_cost <= cost + _TOLERANCE:
                 break
             step /= 2
         theta = trial
 
-    # One Newton step back from each zone's pairs, lengthened by the zone's leverage.
-    direction = J @ covariance
-    own = (direction * J).sum(axis=1)
-    leverage = np.minimum(pairs.incidence @ (own * weight), _MOST_LEVERAGE)
+    # To leave a zone out, take one Newton step back from its pairs. The zone's leverage lengthens that step.
+    direction = jacobian @ covariance
+    log_odds_variance = (direction * jacobian).sum(axis=1)
+    leverage = np.minimum(pairs.incidence @ (log_odds_variance * (data_weight * weight)), _MAX_LEVERAGE)
     shift = pairs.incidence @ (direction * score[:, None]) / (1 - leverage[:, None])
-    odds = logs[a] - logs[b] - (J * (shift[a] + shift[b])).sum(axis=1) + own * score
-    return Trend(theta, covariance, expit(odds), ((slopes - slopes.mean(axis=0)) * shift).sum(axis=1))
+    # A pair is in the steps of both its zones, so its own part is added back once.
+    removed = (jacobian * (shift[a] + shift[b])).sum(axis=1)
+    held_out = expit(log_sums[a] - log_sums[b] - removed + log_odds_variance * score)
+    self_influence = ((slopes - slopes.mean(axis=0)) * shift).sum(axis=1)
+    return Trend(theta, covariance, held_out, self_influence)
 
 
 def _data_weight(information: Floats, curvature: Floats, deviance: float, evidence: int) -> float:
-    """One over the dispersion: the splits left over by the effective parameters, over the deviance.
+    """One over the dispersion. It is the residual degrees of freedom, divided by the deviance.
 
-    Each parameter is charged more than one split, so a trend with more columns than zones cannot pass through them all
-    and take that for certainty.
+    Each parameter costs more than one degree of freedom. Otherwise a trend with more columns than zones could pass
+    through all zones, and take that for certainty.
     """
-    strengths = np.maximum(np.linalg.eigvalsh(information / np.sqrt(np.outer(curvature, curvature))), 0)
-    deviance = max(deviance, _LEAST_DISPERSION)
+    eigenvalues = np.maximum(np.linalg.eigvalsh(information / np.sqrt(np.outer(curvature, curvature))), 0)
+    deviance = max(deviance, _MIN_DEVIANCE)
 
-    def spare(log_weight: float) -> float:
+    def imbalance(log_weight: float) -> float:
         weight = np.exp(log_weight)
-        return evidence - _DF_PENALTY * float(np.sum(weight * strengths / (1 + weight * strengths))) - weight * deviance
+        effective_parameters = float(np.sum(weight * eigenvalues / (1 + weight * eigenvalues)))
+        return evidence - _DF_PENALTY * effective_parameters - weight * deviance
 
-    return float(np.exp(brentq(spare, -40, np.log(2 * evidence / deviance))))
+    return float(np.exp(brentq(imbalance, -40, np.log(2 * evidence / deviance))))

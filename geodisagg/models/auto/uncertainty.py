@@ -9,13 +9,17 @@ from ..base import Fit, HeldOut, Problem
 from .blend import Blend
 from .dispersion import Dispersion, calibrate_zones, field_within, unit_variance
 from .draws import Sampler
-from .intervals import ends, given_totals, with_intervals
+from .intervals import interval_ends, variance_given_totals, with_intervals
 from .spatial_effect import SpatialEffect
 
-_BETWEEN_MODELS = 2.0  # times the variance between the candidates, which understates their error as they share the data
-# Draws are a little wider and smoother than the fit: rescaling takes variance from them, and sums over many units
-# meet errors of the trend that neighbours share.
-_DRAW_VARIANCE, _DRAW_FIELD = 1.2, 2.0
+# The variance between the candidates is multiplied by this. They share their data, so it understates their error.
+_DISAGREEMENT_FACTOR = 2.0
+# Draws are a little wider than the fit, because rescaling takes variance from them.
+_DRAW_VARIANCE_FACTOR = 1.2
+# Draws are also smoother, because sums over many units meet errors of the trend that neighbours share.
+_DRAW_SMOOTHNESS_FACTOR = 2.0
+# At most this part of the variance of a draw is shared between neighbours.
+_MAX_SPATIAL_SHARE = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,40 +32,54 @@ class Uncertainty:
     count_step: float
 
     def fit(self, leave_one_out: bool) -> Fit:
-        return replace(self.intervals(), sampler=self.sampler(), held_out=self.held_out() if leave_one_out else None)
+        held_out = self.held_out() if leave_one_out else None
+        return replace(self.intervals(), sampler=self.sampler(), held_out=held_out)
 
     def intervals(self) -> Fit:
-        problem, pieces, step = self.problem, self.pieces, self.count_step
-        free, zone = ~problem.observed, problem.support.zone
-        variance = (
-            given_totals(problem, pieces, self.within + step * pieces) * (1 + np.where(free, self.between, 0))[zone]
-        )
-        variance += np.where(free, self.between + step / self.effect.zones, 0)[zone] * pieces**2
-        return with_intervals(problem, pieces, variance, step)
+        problem = self.problem
+        pieces = self.pieces
+        zone = problem.support.zone
+        variance = variance_given_totals(problem, pieces, self.within + self.count_step * pieces)
+        # In a zone without a value, the sum is uncertain too.
+        variance *= (1 + np.where(problem.observed, 0, self.between))[zone]
+        sum_variance = np.where(problem.observed, 0, self.between + self.count_step / self.effect.zones)
+        variance += sum_variance[zone] * pieces**2
+        return with_intervals(problem, pieces, variance, self.count_step)
 
     def held_out(self) -> HeldOut:
-        zones, step = self.effect.zones, self.count_step
-        lo, hi = ends(zones, self.between * zones**2 + step * zones, 0, np.inf, step)
+        zones = self.effect.zones
+        variance = self.between * zones**2 + self.count_step * zones
+        lo, hi = interval_ends(zones, variance, 0, np.inf, self.count_step)
         return HeldOut(*np.where(self.problem.observed, [zones, lo, hi], np.nan))
 
     def sampler(self) -> Sampler:
-        problem, pieces, support = self.problem, self.pieces, self.problem.support
-        members = np.bincount(support.zone, minlength=support.n_zones)
-        varies = (members[support.zone] > 1) & (pieces**2 > 0)
-        relative = np.divide(_DRAW_VARIANCE * self.within, pieces**2, out=np.zeros(len(pieces)), where=varies)
-        field = float(field_within(support, members[problem.observed].mean(), _DRAW_FIELD * self.effect.smoothness))
-        between = np.where(problem.observed, 0, self.between)
-        return Sampler(problem.constraints, pieces, relative, between, min(field / (1 + field), 0.9), self.count_step)
+        problem = self.problem
+        support = problem.support
+        squares = self.pieces**2
+        pieces_per_zone = np.bincount(support.zone, minlength=support.n_zones)
+        varies = (pieces_per_zone[support.zone] > 1) & (squares > 0)
+        smoothness = _DRAW_SMOOTHNESS_FACTOR * self.effect.smoothness
+        field = float(field_within(support, pieces_per_zone[problem.observed].mean(), smoothness))
+        return Sampler(
+            problem.constraints,
+            self.pieces,
+            within=np.divide(_DRAW_VARIANCE_FACTOR * self.within, squares, out=np.zeros(len(squares)), where=varies),
+            between=np.where(problem.observed, 0, self.between),
+            spatial=min(field / (1 + field), _MAX_SPATIAL_SHARE),
+            count_step=self.count_step,
+        )
 
 
 def fit_uncertainty(
-    problem: Problem, trend: Blend, effect: SpatialEffect, dispersion: Dispersion, pieces: Floats
+    problem: Problem, blend: Blend, effect: SpatialEffect, dispersion: Dispersion, pieces: Floats
 ) -> Uncertainty:
-    """Variances from the errors of the held-out pair splits, and from the spread of the candidates."""
-    support, z, step = problem.support, problem.constraints.z, dispersion.count_step
+    """Find the variances from the errors of the held-out pair splits, and from the spread of the candidates."""
+    support = problem.support
+    z = problem.constraints.z
     within = dispersion.scale[support.zone] * unit_variance(support, pieces)
-    within += _BETWEEN_MODELS * trend.disagreement * pieces**2
+    within += _DISAGREEMENT_FACTOR * blend.disagreement * pieces**2
     between: Floats = np.zeros(len(z))
     if not np.isnan(effect.zones).all():
-        between = effect.variance * calibrate_zones(z, effect.zones, effect.variance, step, support.kind)
-    return Uncertainty(problem, pieces, effect, within, between, step)
+        factor = calibrate_zones(z, effect.zones, effect.variance, dispersion.count_step, support.kind)
+        between = effect.variance * factor
+    return Uncertainty(problem, pieces, effect, within, between, dispersion.count_step)

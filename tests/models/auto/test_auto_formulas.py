@@ -11,7 +11,7 @@ from skewed_problems import covered, extension, shuffled, skewed
 from geodisagg.models import Auto, Problem, ScaledCAR
 from geodisagg.models.auto import pairs, spatial_effect
 from geodisagg.models.auto.dispersion import find_count_step
-from geodisagg.models.auto.intervals import beta_interval, ends, given_totals
+from geodisagg.models.auto.intervals import beta_interval, interval_ends, variance_given_totals
 from geodisagg.models.auto.pairs import find_pairs
 from geodisagg.models.auto.trend import Terms, fit_trend
 
@@ -62,7 +62,7 @@ def test_zones_reach_across_gaps_for_neighbours():
 
 
 def test_a_sample_of_pairs_does_not_depend_on_row_order(monkeypatch):
-    monkeypatch.setattr(pairs, "MOST_PAIRS", 50)
+    monkeypatch.setattr(pairs, "MAX_PAIRS", 50)
     problem = skewed(2, counts=0.05)[0]
     other, piece, _ = shuffled(problem, 0)
     assert len(find_pairs(problem.support, problem.z, problem.observed)) == 50
@@ -70,7 +70,7 @@ def test_a_sample_of_pairs_does_not_depend_on_row_order(monkeypatch):
 
 
 def test_the_field_and_its_leave_one_out_equal_dense_kriging(monkeypatch):
-    monkeypatch.setattr(spatial_effect, "N_RATIOS", 1)
+    monkeypatch.setattr(spatial_effect, "N_SMOOTHNESS_VALUES", 1)
     problem = skewed(3, m=120, n_zones=25)[0]
     support, z, trend = problem.support, problem.z, problem.support.area + problem.X @ [3, 1]
     found = spatial_effect.fit_spatial_effect(support, z, trend, np.zeros(25), predict=True)
@@ -100,7 +100,7 @@ def test_the_step_of_counts_is_found_in_any_unit(step):
 
 def test_intervals_are_those_of_beta_and_gamma_distributions():
     for shape, most in ((stats.beta(30, 70, loc=2, scale=10), 12), (stats.gamma(40, loc=2), np.inf)):
-        lo, hi = ends(np.array([shape.mean()]), np.array([shape.var()]), 2, most, 0)
+        lo, hi = interval_ends(np.array([shape.mean()]), np.array([shape.var()]), 2, most, 0)
         (low, high), above = shape.interval(0.9), shape.mean() - 2
         reach = above * ((shape.mean() - low) / above) ** 4
         np.testing.assert_allclose([lo[0], hi[0]], [low - reach, high], atol=1e-3 * (high - low))
@@ -115,7 +115,7 @@ def test_tabulated_beta_intervals_are_within_a_thousandth_of_their_width():
 def test_variance_given_totals_is_that_of_rescaled_gammas():
     problem = Problem.from_arrays([60.0], None, rook_grid(1, 3), np.ones((1, 3)))
     mean = np.array([10.0, 20, 30])
-    np.testing.assert_allclose(given_totals(problem, mean, 2 * mean), 3600 * stats.dirichlet(mean / 2).var())
+    np.testing.assert_allclose(variance_given_totals(problem, mean, 2 * mean), 3600 * stats.dirichlet(mean / 2).var())
 
 
 @pytest.mark.parametrize("kind", ["total", "mean"])

@@ -5,12 +5,13 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
+from ..messages import Message, Text
 from .notes import Notes
 
 Frame = TypeVar("Frame", bound=pd.DataFrame)
 
 
-def with_columns(frame: Frame, columns: Mapping[str, Any], label: str, notes: Notes) -> Frame:
+def with_columns(frame: Frame, columns: Mapping[str, Any], label: Text, notes: Notes) -> Frame:
     """A copy with new columns. A column of the user's that has one of their names is kept as ``name_input``."""
     ours = {name.casefold() for name in columns}
     taken = ours | {str(name).casefold() for name in frame.columns}
@@ -22,7 +23,15 @@ def with_columns(frame: Frame, columns: Mapping[str, Any], label: str, notes: No
                 free += "_"
             taken.add(free.casefold())
             renamed[name] = free
-            notes.info("columns", f"The column '{name}' of {label} is kept as '{free}': a new column has its name.")
+            notes.info(
+                "columns",
+                Message(
+                    "The column '{name}' of {label} is kept as '{free}': a new column has its name.",
+                    name=name,
+                    label=label,
+                    free=free,
+                ),
+            )
     added = pd.DataFrame(dict(columns))
     result = pd.concat([frame.rename(columns=renamed).reset_index(drop=True), added], axis=1)
     result.index = frame.index

@@ -9,6 +9,7 @@ import pandas as pd
 from .._util.arrays import Floats
 from .._util.notes import Notes
 from ..geometry.pieces import Pieces
+from ..messages import Advice, Message
 from ..options.specs import Covariate, LandCover, Raster
 from ..read.columns import find_column, numeric_column
 from .measured import Column, Setting, filled
@@ -69,8 +70,8 @@ def measure(spec: Covariate, units: gpd.GeoDataFrame, setting: Setting) -> list[
 
 
 def attribute(name: str, units: gpd.GeoDataFrame, setting: Setting) -> Column:
-    label = find_column(units, name, label="FINE")
-    values = numeric_column(units, name, label="FINE", notes=setting.notes, reading=setting.reading)
+    label = find_column(units, name, label=Message("{FINE}"))
+    values = numeric_column(units, name, label=Message("{FINE}"), notes=setting.notes, reading=setting.reading)
     values = filled(values, f"The column '{label}'", setting)
     return Column(str(label), values[setting.pieces.unit], "attribute")
 
@@ -93,8 +94,11 @@ def _named_apart(columns: list[Column], notes: Notes) -> list[Column]:
             number = next(number for number in range(2, len(columns) + 2) if f"{key}_{number}" not in taken)
             taken.add(f"{key}_{number}")
             name = f"{column.name}_{number}"
-            notes.warn("covariates", f"Another covariate is named '{column.name}', so a measured one becomes '{name}'. "
-                       "Use --name to tell files apart.")  # fmt: skip
+            notes.warn(
+                "covariates",
+                f"Another covariate is named '{column.name}', so a measured one becomes '{name}'.",
+                Advice("Use {--name} to tell files apart."),
+            )
             column = replace(column, name=name)
         kept.append(column)
     return kept

@@ -11,6 +11,7 @@ from .._util.arrays import Floats
 from ..errors import either, first_few
 from ..geometry.geodesy import transformer
 from ..geometry.pieces import Pieces
+from ..messages import Advice, Mention, Text
 from ..read.grids.band import Band
 from . import corine
 from .products import OTHER_MARKS, PRODUCTS, Product
@@ -34,8 +35,9 @@ class Evidence:
 
 class Verdict(NamedTuple):
     legend: str
-    why: str
-    doubt: str | None = None  # what makes it a guess, and how to settle it
+    why: Text
+    doubt: str | None = None  # what makes it a guess
+    advice: Text = ""  # how to settle it
 
 
 def of_layer(words: str, asked: list[str], pieces: Pieces) -> Evidence:
@@ -51,7 +53,12 @@ def of_raster(band: Band, asked: list[str], pieces: Pieces) -> Evidence:
         lattice = "worldcover"
     content = band.content
     return Evidence(
-        f"{band.label} {content.words}".lower(), _places(pieces), asked, lattice, content.colours, content.classes
+        " ".join([str(band.label), content.words]).lower(),
+        _places(pieces),
+        asked,
+        lattice,
+        content.colours,
+        content.classes,
     )
 
 
@@ -84,8 +91,8 @@ def detect(codes: list[str], evidence: Evidence) -> Verdict:
     if "worldcover" in fitting and evidence.lattice == "worldcover":
         return Verdict("worldcover", "by its codes and pixel size")
     if "worldcover" in fitting and len(set(codes)) > 2:
-        doubt = "other maps give such codes other meanings. Settle it with --legend worldcover, or --legend raw."
-        return Verdict("worldcover", "by its codes", doubt)
+        doubt = "other maps give such codes other meanings."
+        return Verdict("worldcover", "by its codes", doubt, Advice("Settle it with {--legend:worldcover|raw}."))
     return _as_raw(codes, fitting, in_europe)
 
 
@@ -109,21 +116,23 @@ def _words(name: str) -> set[str]:
 def _as_corine(codes: list[str], fitting: list[str], named: bool, evidence: Evidence) -> Verdict | None:
     """For codes within 1 to 44, which nothing in the file itself explains."""
     rivals = [name for name in fitting if name != "corine-grid"]
-    settle = f"Settle it with --legend {either(['corine-grid', *rivals, 'raw'])}."
+    settle = Advice("Settle it with {legend}.", legend=Mention("--legend", ("corine-grid", *rivals, "raw")))
     titles = either([PRODUCTS[name].title for name in rivals] or ["other legends"])
     fits = f"its codes under the units ({first_few(codes, 12)}) also fit {titles}"
     asks = any("." in code or code in PRODUCTS["corine"].class_of for code in evidence.asked)
     if not evidence.lies_in(corine.PLACES):
         if named and asks:
-            return Verdict("corine-grid", "by its name", f"CORINE does not map this place. {settle}")
-        return Verdict("raw", "as CORINE does not map this place", f"its name is CORINE's. {settle}") if named else None
+            return Verdict("corine-grid", "by its name", "CORINE does not map this place.", settle)
+        return Verdict("raw", "as CORINE does not map this place", "its name is CORINE's.", settle) if named else None
     if "worldcover" in rivals and len(set(codes)) > 2 and not asks:
         return None  # as CORINE, it would be all parks, beaches and rivers
     if evidence.lattice == "corine-grid":
-        return Verdict("corine-grid", "by its place, CRS and pixel size", f"{fits}. {settle}" if rivals else None)
+        return Verdict(
+            "corine-grid", "by its place, CRS and pixel size", f"{fits}." if rivals else None, settle if rivals else ""
+        )
     if asks or not rivals:
-        return Verdict("corine-grid", "by its place", f"{fits}. {settle}")
-    return Verdict("raw", _UNKNOWN, f"its codes and place would fit CORINE. {settle}")
+        return Verdict("corine-grid", "by its place", f"{fits}.", settle)
+    return Verdict("raw", _UNKNOWN, "its codes and place would fit CORINE.", settle)
 
 
 def _as_raw(codes: list[str], fitting: list[str], in_europe: bool) -> Verdict:
@@ -133,6 +142,10 @@ def _as_raw(codes: list[str], fitting: list[str], in_europe: bool) -> Verdict:
         alien = [code for code in classed if code not in product.class_of]
         if classed and len(alien) <= len(classed) / 5:
             which = f"all but {first_few(alien)}" if alien else "they"
-            return Verdict("raw", _UNKNOWN, f"{which} are {product.title}. If it is CORINE, use --legend {name}.")
+            advice = Advice("If it is CORINE, use {--legend:{name}}.", name=name)
+            return Verdict("raw", _UNKNOWN, f"{which} are {product.title}.", advice)
     others = [name for name in fitting if not name.startswith("corine")]
-    return Verdict("raw", _UNKNOWN + (f"; --legend {either(others)} would name the classes" if others else ""))
+    if not others:
+        return Verdict("raw", _UNKNOWN)
+    advice = Advice("{legend} would name the classes.", legend=Mention("--legend", tuple(others)))
+    return Verdict("raw", _UNKNOWN, advice=advice)

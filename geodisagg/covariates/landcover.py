@@ -8,11 +8,12 @@ import pandas as pd
 
 from .._util.arrays import Floats, sums_by
 from ..errors import InputError, check_choice, counted, first_few
+from ..messages import Advice, Message, Text
 from ..options.specs import LEGENDS, LandCover
 from ..read.columns import find_column
 from ..read.grids.files import is_raster
 from ..read.missing import without_codes
-from ..read.sources import describe
+from ..read.sources import name_of_source
 from .evidence import Evidence, of_layer, of_raster
 from .legends import choose_classes, corine_class, listed_classes, read_legend
 from .measured import Column, Setting, class_labels, given_name, report_cover, slug
@@ -29,8 +30,12 @@ Measured = tuple[dict[str, Floats], Floats, Evidence]
 
 
 def measure_land_cover(spec: LandCover, setting: Setting) -> list[Column]:
-    check_choice(spec.legend, LEGENDS, "--legend")
-    listed, label, notes = listed_classes(spec.classes), describe(spec.source, "--landcover"), setting.notes
+    check_choice(spec.legend, LEGENDS, Message("{--legend}"))
+    listed, label, notes = (
+        listed_classes(spec.classes),
+        name_of_source(spec.source, Message("{--landcover}")),
+        setting.notes,
+    )
     prefix = None if spec.name is None else given_name(spec.name)
     if spec.legend.startswith("corine") and listed:
         listed = [corine_class(code) for code in listed]
@@ -41,7 +46,12 @@ def measure_land_cover(spec: LandCover, setting: Setting) -> list[Column]:
     classes = choose_classes(listed, legend, label, notes)
     nothing = np.zeros(len(cover))
     found = (f"{code} ({sum(areas[c].sum() for c in legend.codes_of(code)):,.2f})" for code in legend.present)
-    notes.info("landcover", f"Classes of {label} under the units, with their km2: {first_few(found, 50)}.")
+    notes.info(
+        "landcover",
+        Message(
+            "Classes of {label} under the units, with their km2: {listed}.", label=label, listed=first_few(found, 50)
+        ),
+    )
     unclassed = sum((area for code, area in areas.items() if code not in legend.class_of), nothing)
     everything = sum(areas.values(), nothing)
     cover = cover * (1 - np.divide(unclassed, everything, out=nothing.copy(), where=everything > 0))
@@ -58,7 +68,7 @@ def measure_land_cover(spec: LandCover, setting: Setting) -> list[Column]:
     ]
 
 
-def _closing(classed: Floats, label: str, setting: Setting) -> Floats | float:
+def _closing(classed: Floats, label: Text, setting: Setting) -> Floats | float:
     """Factors that make classes which all but fill units of one size add up to exactly that size.
 
     Such classes repeat the intercept. Left a little short, by a map's scale or a few pixels, they would pass a test of
@@ -71,8 +81,12 @@ def _closing(classed: Floats, label: str, setting: Setting) -> Floats | float:
         return 1.0
     setting.notes.info(
         "landcover",
-        f"The classes of {label} add up to each unit's area within {max(gap, 1e-4):.2%}. For the fit they are scaled "
-        "to do so exactly; the output holds them as measured.",
+        Message(
+            "The classes of {label} add up to each unit's area within {max:.2%}. For the fit they are scaled to do so "
+            "exactly; the output holds them as measured.",
+            label=label,
+            max=max(gap, 0.0001),
+        ),
     )
     return np.divide(pieces.area, classed, out=np.ones(len(classed)), where=classed > 0)
 
@@ -81,10 +95,12 @@ def _added(parts: list[Floats], nothing: Floats) -> Floats:
     return sum(parts[1:], parts[0]) if parts else nothing
 
 
-def _from_raster(spec: LandCover, asked: list[str], label: str, setting: Setting) -> Measured:
+def _from_raster(spec: LandCover, asked: list[str], label: Text, setting: Setting) -> Measured:
     if spec.column is not None:
-        raise InputError(f"--class-column is for a layer of polygons, and {label} is a raster. Leave it out.")
-    with opened(spec.source, "--landcover", spec.step, None, setting) as bands:
+        raise InputError(
+            Message("{--class-column} is for a layer of polygons, and {label} is a raster. Leave it out.", label=label)
+        )
+    with opened(spec.source, Message("{--landcover}"), spec.step, None, setting) as bands:
         sums, cover = zonal(bands, tally_classes, setting)
     if len(sums) > MAX_CLASSES:
         raise too_many_classes(label)
@@ -92,46 +108,85 @@ def _from_raster(spec: LandCover, asked: list[str], label: str, setting: Setting
     return areas, cover, of_raster(bands[0], asked, setting.pieces)
 
 
-def _from_polygons(spec: LandCover, asked: list[str], label: str, setting: Setting) -> Measured:
+def _from_polygons(spec: LandCover, asked: list[str], label: Text, setting: Setting) -> Measured:
     if spec.step is not None:
-        raise InputError(f"--step is for a raster, and {label} is a layer of polygons. Leave it out.")
+        raise InputError(
+            Message("{--step} is for a raster, and {label} is a layer of polygons. Leave it out.", label=label)
+        )
     pieces = setting.pieces
-    layer = read_near(spec.source, "--landcover", "polygon", setting)
+    layer = read_near(spec.source, Message("{--landcover}"), "polygon", setting)
     column = _code_column(layer, spec.column, label, setting)
     polygon, piece, share = shares_in_pieces(layer, pieces)
     if not len(polygon):
         raise elsewhere(layer, label, setting)
     stored = layer[column].iloc[polygon]
     numbers = pd.to_numeric(stored.astype(str), errors="coerce").to_numpy(float)
-    kept = without_codes(numbers, setting.reading.missing, f"'{column}' of {label}", setting.notes)
+    kept = without_codes(
+        numbers, setting.reading.missing, Message("'{column}' of {label}", column=column, label=label), setting.notes
+    )
     code, codes = class_labels(stored.where(np.isnan(kept) == np.isnan(numbers)))
     if len(codes) > MAX_CLASSES:
         raise InputError(
-            f"The column '{column}' of {label} has {len(codes):,} values under the units, and a legend may have "
-            f"{MAX_CLASSES}. Name the column of classes with --class-column."
+            Message(
+                "The column '{column}' of {label} has {count:,} values under the units, and a legend may have "
+                "{max_classes}.",
+                column=column,
+                label=label,
+                count=len(codes),
+                max_classes=MAX_CLASSES,
+            ),
+            Advice("Name the column of classes with {--class-column}."),
         )
     m, coded = len(pieces.unit), code >= 0
     shares = sums_by(code[coded] * m + piece[coded], share[coded], len(codes) * m).reshape(len(codes), m)
     cover = shares.sum(axis=0)
     if len(twice := np.unique(pieces.unit[cover > 1.01])):
-        setting.notes.warn("landcover", f"Polygons of {label} overlap in {setting.name_units(twice)}, where classes "
-                           "add up to more than the area.")  # fmt: skip
-        setting.notes.flag("fine", f"overlapping polygons in {label}", twice)
+        setting.notes.warn(
+            "landcover",
+            Message(
+                "Polygons of {label} overlap in {units}, where classes add up to more than the area.",
+                label=label,
+                units=setting.name_units(twice),
+            ),
+        )
+        setting.notes.flag("fine", str(Message("overlapping polygons in {label}", label=label)), twice)
     if uncoded := len(np.unique(polygon[~coded])):
-        setting.notes.warn("landcover", f"{label} has no '{column}' for {counted(uncoded, 'polygon')} under the units.")
+        setting.notes.warn(
+            "landcover",
+            Message(
+                "{label} has no '{column}' for {count} under the units.",
+                label=label,
+                column=column,
+                count=counted(uncoded, "polygon"),
+            ),
+        )
     shares *= pieces.area
-    return dict(zip(codes, shares, strict=True)), np.minimum(cover, 1), of_layer(f"{label} {column}", asked, pieces)
+    return (
+        dict(zip(codes, shares, strict=True)),
+        np.minimum(cover, 1),
+        of_layer(" ".join([str(label), str(column)]), asked, pieces),
+    )
 
 
-def _code_column(layer: gpd.GeoDataFrame, name: str | None, label: str, setting: Setting) -> object:
+def _code_column(layer: gpd.GeoDataFrame, name: str | None, label: Text, setting: Setting) -> object:
     if name is not None:
         return find_column(layer, name, label=label)
     columns = [column for column in layer.columns if column != layer.geometry.name]
     likely = columns if len(columns) == 1 else [column for column in columns if _CODE_COLUMN.fullmatch(str(column))]
     if len(likely) != 1:
         raise InputError(
-            f"{label} has {'several columns that may hold' if likely else 'no column known to hold'} the class: "
-            f"{first_few(likely or columns, 20) or 'it has no columns'}. Name one with --class-column."
+            Message(
+                "{label} has {value} the class: {listed}.",
+                label=label,
+                value="several columns that may hold" if likely else "no column known to hold",
+                listed=first_few(likely or columns, 20) or "it has no columns",
+            ),
+            Advice("Name one with {--class-column}."),
         )
-    setting.notes.info("landcover", f"Classes of {label} come from its column '{likely[0]}' (--class-column).")
+    setting.notes.info(
+        "landcover",
+        Message(
+            "Classes of {label} come from its column '{likely}' ({--class-column}).", label=label, likely=likely[0]
+        ),
+    )
     return likely[0]

@@ -7,8 +7,9 @@ from typing import Any
 
 from .._util.notes import Notes
 from ..errors import InputError, first_few, suggest
+from ..messages import Advice, Message, Text
 from . import corine
-from .evidence import Evidence, detect
+from .evidence import Evidence, Verdict, detect
 from .measured import natural, slug
 from .products import PRODUCTS
 
@@ -40,12 +41,12 @@ class Legend:
         return [c for c, own in self.class_of.items() if own == wanted or (self.is_corine and own.startswith(wanted))]
 
 
-def read_legend(codes: Sequence[str], stated: str, evidence: Evidence, label: str, notes: Notes) -> Legend:
+def read_legend(codes: Sequence[str], stated: str, evidence: Evidence, label: Text, notes: Notes) -> Legend:
     """The stated legend, or the one that the evidence shows, with a note that says which and a warning for a guess."""
     codes = [code for code in codes if code not in _LARGEST]
-    name, why, doubt = stated, "as --legend says", None
+    name, why, doubt, advice = Verdict(stated, Message("as {--legend} says"))
     if stated == "auto":
-        name, why, doubt = detect([_undotted(code) for code in codes], evidence)
+        name, why, doubt, advice = detect([_undotted(code) for code in codes], evidence)
     if name == "raw":
         title, class_of, names = "raw codes", {code: code for code in codes}, evidence.classes
     else:
@@ -53,17 +54,36 @@ def read_legend(codes: Sequence[str], stated: str, evidence: Evidence, label: st
         title, names, classed = product.title, product.names, [code for code in codes if code not in product.no_class]
         class_of = {code: product.class_of[_undotted(code)] for code in classed if _undotted(code) in product.class_of}
         if class_of and (alien := [code for code in classed if code not in class_of]):
-            notes.warn("landcover", f"{label} has codes that are not {title}, and count as no class: "
-                       f"{first_few(alien, 10)}.")  # fmt: skip
+            notes.warn(
+                "landcover",
+                Message(
+                    "{label} has codes that are not {title}, and count as no class: {listed}.",
+                    label=label,
+                    title=title,
+                    listed=first_few(alien, 10),
+                ),
+            )
     if not class_of:
         raise InputError(
-            f"{label} has no class of the legend '{name}' under the units: its codes there are "
-            f"{first_few(codes, 10) or 'all no data'}. Check the file, or set --legend to corine-grid, corine or raw."
+            Message(
+                "{label} has no class of the legend '{name}' under the units: its codes there are {listed}. Check the "
+                "file.",
+                label=label,
+                name=name,
+                listed=first_few(codes, 10) or "all no data",
+            ),
+            Advice("You can also set {--legend:corine-grid|corine|raw}."),
         )
     if doubt is None:
-        notes.info("landcover", f"{label} is read as {title}, {why}.")
+        notes.info(
+            "landcover", Message("{label} is read as {title}, {why}.", label=label, title=title, why=why), advice
+        )
     else:
-        notes.warn("landcover", f"{label} is read as {title}, {why}, but {doubt}")
+        notes.warn(
+            "landcover",
+            Message("{label} is read as {title}, {why}, but {doubt}", label=label, title=title, why=why, doubt=doubt),
+            advice,
+        )
     return Legend(name, class_of, names)
 
 
@@ -79,11 +99,13 @@ def listed_classes(classes: Any) -> list[str] | None:
     typed = [re.sub(r"^(\d+)\.0$", r"\1", str(part)) if isinstance(part, float) else str(part) for part in parts]
     listed = [code.strip() for part in typed for code in part.split(",") if code.strip()]
     if not listed:
-        raise InputError("--classes names no class. Give some, such as 2.1,231, or leave it out to take all.")
+        raise InputError(
+            Message("{--classes} names no class. Give some, such as 2.1,231, or leave it out to take all.")
+        )
     return listed
 
 
-def choose_classes(listed: list[str] | None, legend: Legend, label: str, notes: Notes) -> list[str]:
+def choose_classes(listed: list[str] | None, legend: Legend, label: Text, notes: Notes) -> list[str]:
     """The classes to measure: those listed, checked against the legend, or all that are present."""
     if listed is None:
         return legend.present
@@ -92,8 +114,13 @@ def choose_classes(listed: list[str] | None, legend: Legend, label: str, notes: 
         named = map(legend.called, absent)
         notes.warn(
             "landcover",
-            f"{label} has none of these classes under the units, so their columns are zero: {first_few(named, 20)}. "
-            f"It has {first_few(legend.present, 50)}.",
+            Message(
+                "{label} has none of these classes under the units, so their columns are zero: {listed}. It has "
+                "{legend}.",
+                label=label,
+                listed=first_few(named, 20),
+                legend=first_few(legend.present, 50),
+            ),
         )
     return chosen
 
@@ -111,12 +138,17 @@ def corine_class(typed: str) -> str:
     else:
         hint = suggest(typed, (f"{code} {name}" for code, name in corine.NAMES.items()))
     raise InputError(
-        f"'{typed}' is not a CORINE class (--classes). {hint} Classes are written as 2, 2.1, 21, 2.3.1 or 231, however "
-        "the file codes them; --legend raw takes the file's own codes."
+        Message(
+            "'{typed}' is not a CORINE class ({--classes}). {hint} Classes are written as 2, 2.1, 21, 2.3.1 or 231, "
+            "however the file codes them.",
+            typed=typed,
+            hint=hint,
+        ),
+        Advice("{--legend:raw} takes the file's own codes."),
     )
 
 
-def _raw_class(typed: str, legend: Legend, label: str) -> str:
+def _raw_class(typed: str, legend: Legend, label: Text) -> str:
     if typed in legend.class_of:
         return typed
     if len(named := [code for code, name in legend.names.items() if slug(name.lower()) == slug(typed.lower())]) == 1:
@@ -125,8 +157,17 @@ def _raw_class(typed: str, legend: Legend, label: str) -> str:
         return str(int(typed))
     if _undotted(typed) != typed:
         raise InputError(
-            f"'{typed}' is a CORINE class (--classes), but {label} is not read as CORINE: it has "
-            f"{first_few(legend.present, 30)}. Name some of those, or set --legend to corine-grid or corine."
+            Message(
+                "'{typed}' is a CORINE class ({--classes}), but {label} is not read as CORINE: it has {listed}. Name "
+                "some of those.",
+                typed=typed,
+                label=label,
+                listed=first_few(legend.present, 30),
+            ),
+            Advice("You can also set {--legend:corine-grid|corine}."),
         )
     known = [legend.names.get(code, code) for code in legend.present]
-    raise InputError(f"{label} has no class '{typed}' under the units (--classes). {suggest(typed, known)}")
+    raise InputError(
+        Message("{label} has no class '{typed}' under the units ({--classes}).", label=label, typed=typed),
+        suggest(typed, known),
+    )

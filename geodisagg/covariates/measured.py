@@ -15,6 +15,7 @@ from .._util.notes import Notes
 from ..errors import InputError, counted, first_few
 from ..geometry.pieces import Pieces
 from ..geometry.shapes import extent
+from ..messages import Advice, Message, Text
 from ..read.crs import extent_text
 from ..read.missing import codes_found
 from ..read.requests import Reading
@@ -75,7 +76,7 @@ class Setting:
         return f"{counted(len(rows), 'unit')} ({first_few(self.unit_ids[row] for row in rows)})"
 
 
-def filled(values: Floats, what: str, setting: Setting, remedy: str = "") -> Floats:
+def filled(values: Floats, what: Text, setting: Setting, remedy: Text = "") -> Floats:
     """A value for each unit, with the gaps among the units in use filled as ``--fill`` says, or refused."""
     used, known = setting.in_use(), np.isfinite(values)
     missing = np.flatnonzero(used & ~known)
@@ -83,17 +84,26 @@ def filled(values: Floats, what: str, setting: Setting, remedy: str = "") -> Flo
         return values
     how, present = setting.fill, values[used & known]
     if not len(present):
-        raise InputError(f"{what} has no value in any unit. Check it, or leave it out.")
+        raise InputError(Message("{what} has no value in any unit. Check it, or leave it out.", what=what))
     if how is None:
         raise InputError(
-            f"{what} is missing in {setting.name_units(missing)}. {remedy}Use --fill zero, mean or median to fill in."
-            + codes_found(setting.notes)
+            Message("{what} is missing in {units}.", what=what, units=setting.name_units(missing)),
+            remedy,
+            Advice("Use {--fill:zero|mean|median} to fill in."),
+            codes_found(setting.notes),
         )
     value = fill_value(present, how)
     setting.notes.warn(
-        "covariates", f"{what} is missing in {setting.name_units(missing)}, and taken as {value:.6g} (--fill {how})."
+        "covariates",
+        Message(
+            "{what} is missing in {units}, and taken as {value:.6g} ({--fill:{how}}).",
+            what=what,
+            units=setting.name_units(missing),
+            value=value,
+            how=how,
+        ),
     )
-    setting.notes.flag("fine", f"{what} filled", missing)
+    setting.notes.flag("fine", str(Message("{what} filled", what=what)), missing)
     return np.where(known, values, value)
 
 
@@ -101,7 +111,7 @@ def fill_value(present: Floats, how: str) -> float:
     return 0.0 if how == "zero" else float(present.mean() if how == "mean" else np.median(present))
 
 
-def report_cover(cover: Floats, label: str, consequence: str, setting: Setting) -> None:
+def report_cover(cover: Floats, label: Text, consequence: str, setting: Setting) -> None:
     """Report the units that a source does not cover in full. ``cover`` is the share of each piece that has data."""
     area = setting.pieces.area
     share = setting.unit_means(cover, area)
@@ -113,18 +123,31 @@ def report_cover(cover: Floats, label: str, consequence: str, setting: Setting) 
     worst = first_few(f"{setting.unit_ids[row]}: {np.floor(100 * share[row] + 1e-6):.0f}%" for row in short.tolist())
     setting.notes.warn(
         "covariates",
-        f"{label} covers {overall:.1%} of the units' area. Partly or wholly outside it, or where it "
-        f"has no data: {counted(len(short), 'unit')} (covered share of {worst}). {consequence}",
+        Message(
+            "{label} covers {overall:.1%} of the units' area. Partly or wholly outside it, or where it has no data: "
+            "{count} (covered share of {worst}). {consequence}",
+            label=label,
+            overall=overall,
+            count=counted(len(short), "unit"),
+            worst=worst,
+            consequence=consequence,
+        ),
     )
-    setting.notes.flag("fine", f"not covered by {label}", np.sort(short))
+    setting.notes.flag("fine", str(Message("not covered by {label}", label=label)), np.sort(short))
 
 
-def not_meeting(label: str, bounds: Floats, crs: Any, setting: Setting) -> InputError:
+def not_meeting(label: Text, bounds: Floats, crs: Any, setting: Setting) -> InputError:
     """The refusal of a source that lies elsewhere than the units."""
     units = _extent(extent(setting.pieces.geometry), setting.pieces.crs)
     return InputError(
-        f"{label} does not meet the units. It spans {_extent(bounds, crs)}, and the units span {units}. "
-        "Check the file and its CRS; --crs sets that of a file which states none."
+        Message(
+            "{label} does not meet the units. It spans {extent}, and the units span {units}. Check the file and its "
+            "CRS.",
+            label=label,
+            extent=_extent(bounds, crs),
+            units=units,
+        ),
+        Advice("{--crs} sets the CRS of a file which states none."),
     )
 
 
@@ -152,7 +175,7 @@ def stem(source: Any, name: str | None, default: str) -> str:
 
 def given_name(name: object) -> str:
     if not isinstance(name, str) or not name.strip():
-        raise InputError(f"--name takes some text, not {name!r}.")
+        raise InputError(Message("{--name} takes some text, not {name!r}.", name=name))
     return name.strip()
 
 

@@ -10,6 +10,7 @@ from matplotlib.scale import SymmetricalLogScale
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 
 from .._util.arrays import Floats
+from ..messages import Advice
 from ..results.brief import labelled
 from ..results.classes import PREDICTION, number
 from ..results.data import ResultData
@@ -62,7 +63,10 @@ def covariates(result: ResultData, items: Sequence[Prediction]) -> Sheet:
     found = {name: column(result.fine, name) for name in result.run.covariates}
     found = {name: values for name, values in found.items() if np.isfinite(values).any()}
     if not found:
-        raise NothingToDraw("The figure 'covariates' needs a run with covariates, such as --covariate or --landcover.")
+        raise NothingToDraw(
+            "The figure 'covariates' needs a run with covariates.",
+            Advice("Give some, such as {--covariate} or {--landcover}."),
+        )
     target = column(result.fine, first.truth or first.column("pred"))
     target_name = first.value if first.truth else f"{first.value} (predicted)"
     closest = sorted(found, key=lambda name: -abs(np.nan_to_num(_r(target, found[name]))))[:_MOST_COVARIATES]

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._util.arrays import Floats
 from ..errors import check_choice
+from ..messages import Message
 from ..results import uncertainty
 from ..results.classes import UNCERTAINTY, number
 from ..results.names import Prediction
@@ -24,7 +25,7 @@ class ErrorMap:
 def error_map(measures: Measures, item: Prediction, measure: str | None, scheme: str | None = None) -> ErrorMap | None:
     """One of `uncertainty.TITLES`, by default the run's choice. None for a model that gives no errors."""
     measure = measure or measures.result.run.options.get("uncertainty") or "excess"
-    check_choice(measure, list(uncertainty.TITLES), "--uncertainty")
+    check_choice(measure, list(uncertainty.TITLES), Message("{--uncertainty}"))
     pred, se = measures.errors(item)
     if not np.isfinite(se).any():
         return None

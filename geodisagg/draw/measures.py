@@ -14,6 +14,7 @@ from ..geometry.align import in_one_turn
 from ..geometry.grid import detect_grid
 from ..geometry.measure import area_km2
 from ..geometry.pieces import Grid
+from ..messages import Advice
 from ..results.classes import number, show_density
 from ..results.data import ResultData
 from ..results.names import ZONE_ROW, Prediction
@@ -63,8 +64,8 @@ def need_truth(result: ResultData, item: Prediction, figure: str, *, residuals: 
         )
     if residuals and not np.isfinite(column(result.fine, item.column("resid"))).any():
         raise NothingToDraw(
-            f"The figure '{figure}' needs predictions that were made without the truth, and this result has none. "
-            "Run extend with --loo closed or --loo refit."
+            f"The figure '{figure}' needs predictions that were made without the truth, and this result has none.",
+            Advice("Run extend with {--loo:closed|refit}."),
         )
 
 

@@ -9,6 +9,7 @@ from pyproj import CRS
 
 from .._util.arrays import Floats, Ints, Shapes
 from ..errors import InputError
+from ..messages import Advice
 from .geodesy import Ruler, transformer, unit_metres
 from .measure import plane_figures, reproject
 from .seams import brought_near, period_of
@@ -39,8 +40,9 @@ def placed(layer: gpd.GeoDataFrame, crs: CRS) -> Shapes:
     shapes, lost = _converted(shapes_of(layer), layer.crs, crs)
     if len(lost):
         raise InputError(
-            f"The zones ({describe(layer)}) lie outside what {crs_name(crs)} can show. "
-            "Check their CRS (--crs sets it where a file states none), or choose another --grid-crs."
+            f"The zones ({_crs_and_extent(layer)}) lie outside what {crs_name(crs)} can show. Check their CRS.",
+            Advice("{--crs} sets it where a file states none."),
+            Advice("You can also choose another {--grid-crs}."),
         )
     if not crs.is_geographic:
         return in_one_turn(shapes, crs)[0]
@@ -95,7 +97,7 @@ def _surroundings(ruler: Ruler, layer: gpd.GeoDataFrame) -> Floats | None:
     return window + np.array([-1, -1, 1, 1]) * _MARGIN / unit_metres(layer.crs)
 
 
-def describe(layer: gpd.GeoDataFrame) -> str:
+def _crs_and_extent(layer: gpd.GeoDataFrame) -> str:
     """A layer's extent and CRS, for a message."""
     shapes = plane_figures(shapes_of(layer), layer.crs)
     if not has_area(shapes).any():
@@ -107,6 +109,7 @@ def describe(layer: gpd.GeoDataFrame) -> str:
 
 def apart(zones: gpd.GeoDataFrame, units: gpd.GeoDataFrame) -> InputError:
     return InputError(
-        f"The layers do not meet. Zones: {describe(zones)}. Units: {describe(units)}. "
-        "Check that both files are the right ones and state their true CRS; --crs sets it for a file that states none."
+        f"The layers do not meet. Zones: {_crs_and_extent(zones)}. Units: {_crs_and_extent(units)}. Check that "
+        "both files are the right ones and state their true CRS.",
+        Advice("{--crs} sets it for a file that states none."),
     )

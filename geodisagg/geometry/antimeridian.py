@@ -30,7 +30,7 @@ def unwrapped(shapes: Shapes, *, short: bool = False) -> tuple[Ints, Shapes]:
     return rows[changed], figures[changed]
 
 
-def folded(shapes: Shapes, west: float, period: float) -> Shapes:
+def wrapped_into(shapes: Shapes, west: float, period: float) -> Shapes:
     """The shapes moved by whole periods of x, and cut if need be, into the period that starts at ``west``."""
     turns = (shapely.bounds(shapes).reshape(-1, 4)[:, ::2] - west) / period
     first, last = np.floor(turns[:, 0] + _EXACT / 360), np.ceil(turns[:, 1] - _EXACT / 360) - 1

@@ -14,6 +14,7 @@ from .._util import limits
 from .._util.arrays import Floats, Ints, Shapes
 from .._util.notes import Notes
 from ..errors import InputError
+from ..messages import Advice, Message, Text
 from .align import crs_name, in_one_turn, placed
 from .clipping import Lattice
 from .geodesy import Ruler, mean_position, unit_metres
@@ -36,11 +37,15 @@ class Size:
     degrees: bool
 
     @classmethod
-    def parse(cls, text: str, option: str) -> "Size":
+    def parse(cls, text: str, option: Text) -> "Size":
         match = _SIZE.fullmatch(str(text))
         if match is None or not 0 < float(match[1]) < np.inf:
             raise InputError(
-                f"{option} '{text}' is not a size. Write a positive number and its unit: 2km, 500m, 0.1deg."
+                Message(
+                    "{option} '{text}' is not a size. Write a positive number and its unit: 2km, 500m, 0.1deg.",
+                    option=option,
+                    text=text,
+                )
             )
         unit = match[2].lower()
         return cls(float(f"{float(match[1]) * (1000 if unit == 'km' else 1):.12g}"), unit not in ("km", "m"))
@@ -65,16 +70,19 @@ def make_grid(
     zones: gpd.GeoDataFrame, size: str, *, crs: Any = None, notes: Notes, tolerance: float = 1.0
 ) -> tuple[gpd.GeoDataFrame, Grid]:
     """Whole square cells that overlap the zones, aligned to multiples of the size, row by row from the north-west."""
-    side = Size.parse(size, "--grid")
+    side = Size.parse(size, Message("{--grid}"))
     if not isinstance(zones, gpd.GeoDataFrame) or not has_area(plane_figures(shapes_of(zones), zones.crs)).any():
-        raise InputError("--grid needs zones with polygons, and COARSE has none.")
+        raise InputError(Message("{--grid} needs zones with polygons, and {COARSE} has none."))
     target = _suitable_crs(zones, side) if crs is None else _given_crs(crs, side, size)
     shapes = placed(zones, target)
     bounds, step = extent(shapes), side.step(target)
     ruler = Ruler(target, bounds)
     if crs is None and target != zones.crs:
-        notes.info("grid", f"The zones' CRS does not suit {size} cells, so they are in {crs_name(target)}. "
-                   "--grid-crs chooses another.")  # fmt: skip
+        notes.info(
+            "grid",
+            f"The zones' CRS does not suit {size} cells, so they are in {crs_name(target)}.",
+            Advice("{--grid-crs} chooses another."),
+        )
     if not side.degrees and not ruler.keeps_areas:
         notes.warn("grid", f"{crs_name(target)} distorts areas here, so the cells are not {size} wide on the ground.")
     limits.check_cells(np.nansum(shapely.area(shapes)) / step / step, size)
@@ -111,11 +119,11 @@ def detect_grid(frame: gpd.GeoDataFrame) -> Grid | None:
 
 def block_zones(units: gpd.GeoDataFrame, size: str) -> tuple[Ints, gpd.GeoDataFrame]:
     """The square that holds each unit's representative point (-1 without geometry), and those squares."""
-    side = Size.parse(size, "--block")
+    side = Size.parse(size, Message("{--block}"))
     shapes = plane_figures(shapes_of(units), units.crs)
     present = has_area(shapes)
     if not present.any():
-        raise InputError("--block needs units with polygons, and FINE has none.")
+        raise InputError(Message("{--block} needs units with polygons, and {FINE} has none."))
     grid = detect_grid(units[present])
     on_own_plane = grid is not None and units.crs.is_geographic == side.degrees
     crs = units.crs if on_own_plane else _suitable_crs(units, side)
@@ -166,10 +174,19 @@ def _given_crs(crs: Any, side: Size, size: str) -> CRS:
     try:
         target = CRS.from_user_input(crs)
     except CRSError as error:
-        raise InputError(f"--grid-crs '{crs}' is not a known CRS. Write it like EPSG:3035.") from error
+        raise InputError(
+            Message("{--grid-crs} '{crs}' is not a known CRS. Write it like EPSG:3035.", crs=crs)
+        ) from error
     if not (target.is_geographic if side.degrees else target.is_projected):
         needed = "longitude and latitude, such as EPSG:4326" if side.degrees else "a projected CRS, such as EPSG:3035"
-        raise InputError(f"--grid {size} needs {needed}, and --grid-crs is {crs_name(target)}.")
+        raise InputError(
+            Message(
+                "{--grid:{size}} needs {needed}, and {--grid-crs} is {crs_name}.",
+                size=size,
+                needed=needed,
+                crs_name=crs_name(target),
+            )
+        )
     return target
 
 

@@ -10,7 +10,7 @@ from pyproj.exceptions import ProjError
 
 from .._util.arrays import Bools, Floats, Ints, Shapes
 from ..errors import InputError
-from .antimeridian import folded, unwrapped
+from .antimeridian import unwrapped, wrapped_into
 from .densify import densified
 from .geodesy import Ruler, is_long, transformer, unit_metres
 from .seams import TORN, Seam, brought_near, period_of, seam_of
@@ -127,7 +127,7 @@ def _carried(shapes: Shapes, source: CRS, target: CRS) -> Shapes:
 def _onto_map(degrees: Shapes, crs: CRS, seam: Seam) -> Shapes:
     """Plane figures in the longitudes of a projection, cut along its seam and projected."""
     low, high = (seam.west + _INSIDE_RIM, -90), (seam.west + 360 - _INSIDE_RIM, 90)
-    inside = shapely.transform(folded(degrees, seam.west, 360), lambda xy: np.clip(xy, low, high))
+    inside = shapely.transform(wrapped_into(degrees, seam.west, 360), lambda xy: np.clip(xy, low, high))
     return _transformed(inside, CRS.from_user_input(crs.geodetic_crs), crs)
 
 

@@ -12,6 +12,7 @@ from .._util.arrays import Bools, Floats, Ints, Shapes
 from .._util.notes import Notes
 from .._util.parallel import map_tasks
 from ..errors import InputError, counted, first_few
+from ..messages import Advice, Message
 from . import contact
 from .geodesy import Ruler
 from .pieces import Grid, Pieces
@@ -29,7 +30,7 @@ def neighbours(
 ) -> sparse.csr_array:
     """Symmetric 0/1 weights. Of two or more pieces, each has a neighbour. ``tolerance`` is in metres."""
     if rule not in _STEPS:
-        raise InputError(f"--neighbours is rook or queen, not '{rule}'.")
+        raise InputError(Message("{--neighbours} is rook or queen, not '{rule}'.", rule=rule))
     m = len(pieces.unit)
     if m < 2:
         return sparse.csr_array((m, m))
@@ -137,7 +138,7 @@ def _report_islands(unit: Ints, nearest: Ints, m: int, ids: Sequence[str], notes
         named = first_few(f"{ids[island]} to {ids[other]}" for island, other in links.items())
         text = f"Without a neighbour, so linked to the nearest unit: {counted(len(links), 'island')} ({named})."
         if len(links) > m / 2:
-            notes.warn("neighbours", f"{text} If gaps part units that should touch, raise --tolerance.")
+            notes.warn("neighbours", text, Advice("If gaps part units that should touch, raise {--tolerance}."))
         else:
             notes.info("neighbours", text)
         notes.flag("fine", "island", links)

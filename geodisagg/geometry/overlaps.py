@@ -10,6 +10,7 @@ from .._util.arrays import Bools, Floats, Ints, Shapes
 from .._util.notes import Notes
 from .._util.parallel import map_tasks
 from ..errors import InputError, counted, first_few
+from ..messages import Advice
 from .edges import on_outline
 from .geodesy import Ruler
 from .shapes import centroids, fold, polygonal, slices
@@ -74,12 +75,15 @@ def separate_zones(zones: Shapes, ruler: Ruler, ids: Sequence[str], notes: Notes
     if found.serious.any():
         notes.flag("coarse", "overlaps another zone", found.rows(found.serious))
         enough = np.floor(100 * found.share.max() + 1) / 100
-        rough = f" If only their borders are drawn roughly, --overlap {enough:g} accepts these overlaps."
+        rough = Advice(
+            "If only their borders are drawn roughly, {--overlap:{enough:g}} accepts these overlaps.", enough=enough
+        )
         raise InputError(
-            f"Zones overlap or are duplicates, so some land would count twice: "
+            "Zones overlap or are duplicates, so some land would count twice: "
             f"{counted(int(found.serious.sum()), 'pair')}, with the share of the smaller zone: "
-            f"{found.named(ids, found.serious)}. Keep zones of one level and one year only, "
-            f"or link the layers by code with --parent.{rough * int(enough < 1)}"
+            f"{found.named(ids, found.serious)}. Keep zones of one level and one year only.",
+            Advice("You can also link the layers by code with {--parent}."),
+            rough if enough < 1 else "",
         )
     if not len(found.share):
         return zones

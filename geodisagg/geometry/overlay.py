@@ -11,6 +11,7 @@ import shapely
 from .._util.arrays import Bools, Floats, Ints, Shapes, sums_by
 from .._util.notes import Notes
 from ..errors import InputError, counted, first_few
+from ..messages import Advice, Message
 from .align import apart, crs_name, in_one_turn, placed_near
 from .cutting import Parts, cut
 from .geodesy import Ruler
@@ -43,9 +44,11 @@ def overlay(
     by less than ``overlap``, or else ``sliver``, of the smaller one.
     """
     if sliver is not None and not 0 <= sliver < 1:
-        raise InputError(f"--sliver is a share of a unit, from 0 to below 1, not {sliver:g}.")
+        raise InputError(Message("{--sliver} is a share of a unit, from 0 to below 1, not {sliver:g}.", sliver=sliver))
     if overlap is not None and not 0 <= overlap < 1:
-        raise InputError(f"--overlap is a share of a zone, from 0 to below 1, not {overlap:g}.")
+        raise InputError(
+            Message("{--overlap} is a share of a zone, from 0 to below 1, not {overlap:g}.", overlap=overlap)
+        )
     shapes, ruler = _unit_shapes(units, grid)
     borders, in_reach = placed_near(zones, ruler)
     if not (has_area(shapes).any() and has_area(borders).any()):
@@ -179,8 +182,16 @@ def _warn_of_real_pieces(merged: Floats, sliver: float, ids: Sequence[str], note
     moved = np.flatnonzero(merged > 1 - COVERED)
     if len(moved):
         named = first_few(f"{ids[zone]}: {merged[zone]:.0%}" for zone in moved[np.argsort(-merged[moved])])
-        notes.warn("overlay", f"--sliver {sliver:g} takes real land from {counted(len(moved), 'zone')} ({named}). "
-                   "Their totals go to what is left. To accept zones that overlap, use --overlap instead.")  # fmt: skip
+        notes.warn(
+            "overlay",
+            Message(
+                "{--sliver:{sliver:g}} takes real land from {count} ({named}). Their totals go to what is left.",
+                sliver=sliver,
+                count=counted(len(moved), "zone"),
+                named=named,
+            ),
+            Advice("To accept zones that overlap, use {--overlap} instead."),
+        )
 
 
 def _report(merged: Merged, pieces: Pieces, notes: Notes) -> None:
@@ -197,5 +208,9 @@ def _report(merged: Merged, pieces: Pieces, notes: Notes) -> None:
     notes.info("overlay", text)
     if len(merged.changed):
         notes.flag("fine", "sliver merged", merged.changed)
-        notes.info("overlay", f"Slivers were merged into the main part of {counted(len(merged.changed), 'unit')}; the "
-                   f"largest was {100 * merged.largest:.2g}% of its unit. --sliver 0 keeps them.")  # fmt: skip
+        notes.info(
+            "overlay",
+            f"Slivers were merged into the main part of {counted(len(merged.changed), 'unit')}; the largest was "
+            f"{100 * merged.largest:.2g}% of its unit.",
+            Advice("{--sliver:0} keeps them."),
+        )

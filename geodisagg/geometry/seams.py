@@ -9,7 +9,7 @@ from pyproj import CRS
 from pyproj.exceptions import ProjError
 
 from .._util.arrays import Floats, Shapes
-from .antimeridian import folded
+from .antimeridian import wrapped_into
 from .geodesy import transformer, unit_metres
 
 TORN = 1_000_000.0  # metres: the two sides of a seam lie at least this far apart on the map
@@ -55,4 +55,4 @@ def period_of(crs: Any) -> float | None:
 def brought_near(shapes: Shapes, crs: Any, bounds: Floats) -> Shapes:
     """Plane figures, counted round the globe as an extent in the same CRS is: from -180 or from 0, say."""
     period = period_of(crs)
-    return shapes if period is None else folded(shapes, (bounds[0] + bounds[2] - period) / 2, period)
+    return shapes if period is None else wrapped_into(shapes, (bounds[0] + bounds[2] - period) / 2, period)

@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 
 from ..errors import InputError, first_few, suggest
+from ..messages import Message, Text
 from . import sizes
 from .sources import PARQUET_SUFFIXES, TEXT_SUFFIXES, VECTOR_SUFFIXES, WORKBOOK_SUFFIXES, ZIP_SUFFIXES, part_suffixes
 
@@ -21,17 +22,21 @@ _OF_LAYERS = (".gpkg", ".gdb", ".sqlite")
 
 
 @contextmanager
-def opened(path: Path, label: str) -> Iterator[zipfile.ZipFile]:
+def opened(path: Path, label: Text) -> Iterator[zipfile.ZipFile]:
     try:
         with zipfile.ZipFile(path) as archive:
             yield archive
     except (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError) as error:
-        raise InputError(f"{label} is damaged, cut short or no zip archive: {error}.") from error
+        raise InputError(
+            Message("{label} is damaged, cut short or no zip archive: {error}.", label=label, error=error)
+        ) from error
     except RuntimeError as error:
         if "is encrypted" in str(error):
-            raise InputError(f"{label} is locked with a password. Unpack it first.") from error
+            raise InputError(Message("{label} is locked with a password. Unpack it first.", label=label)) from error
         if re.search("compression|zip file version", str(error), re.IGNORECASE):
-            raise InputError(f"{label} is packed by a method that Python cannot undo. Unpack it first.") from error
+            raise InputError(
+                Message("{label} is packed by a method that Python cannot undo. Unpack it first.", label=label)
+            ) from error
         raise
 
 
@@ -66,7 +71,7 @@ def holds_table(archive: zipfile.ZipFile, wanted: str | None) -> bool:
 
 
 @contextmanager
-def unpacked(path: Path, wanted: str | None, label: str, *, table: bool) -> Iterator[tuple[Path, str | None]]:
+def unpacked(path: Path, wanted: str | None, label: Text, *, table: bool) -> Iterator[tuple[Path, str | None]]:
     """A temporary copy of the table or layer in an archive, and what is left of ``wanted`` to name a part of it."""
     with tempfile.TemporaryDirectory() as folder:
         with opened(path, label) as archive:
@@ -74,7 +79,13 @@ def unpacked(path: Path, wanted: str | None, label: str, *, table: bool) -> Iter
             if path.suffix.lower() == ".kmz" and len(names) > 1:  # its first file may only link to the others
                 names = [name for name in names if _has_placemarks(archive, name)] or names
             if not names:
-                raise InputError(f"{label} holds no layer, only: {first_few(archive.namelist()) or 'nothing'}.")
+                raise InputError(
+                    Message(
+                        "{label} holds no layer, only: {listed}.",
+                        label=label,
+                        listed=first_few(archive.namelist()) or "nothing",
+                    )
+                )
             name, rest = _member_and_rest(names, wanted, path, label)
             member = _unpack(archive, name, Path(folder), sizes.TABLE_BYTES if table else sizes.LAYER_BYTES, label)
         yield member, rest
@@ -85,7 +96,7 @@ def _has_placemarks(archive: zipfile.ZipFile, name: str) -> bool:
         return b"Placemark" in file.read(sizes.MIB) or bool(file.read(1))
 
 
-def _member_and_rest(names: list[str], wanted: str | None, path: Path, label: str) -> tuple[str, str | None]:
+def _member_and_rest(names: list[str], wanted: str | None, path: Path, label: Text) -> tuple[str, str | None]:
     """``wanted`` is a member, ``member:layer``, or a layer of the only member."""
     likely = [name for name in names if not _PAPERWORK.search(_path(name).name)] or names
     for suffix in (".json", ".zip", ".txt"):
@@ -109,19 +120,30 @@ def _named(names: list[str], wanted: str) -> list[str]:
     return [wanted] if wanted in names else [name for name in names if str(_path(wanted.lower())) in forms[name]]
 
 
-def choose(names: list[str], wanted: str | None, path: Path, label: str) -> str:
+def choose(names: list[str], wanted: str | None, path: Path, label: Text) -> str:
     """The only member, or the one that is named: in full, or without its folder or suffix."""
     if wanted is None and len(names) == 1:
         return names[0]
     if wanted is None:
-        raise InputError(f"{label} holds several files: {first_few(names, 20)}. Name one, as '{path.name}:{names[0]}'.")
+        raise InputError(
+            Message(
+                "{label} holds several files: {listed}. Name one, as '{name}:{names}'.",
+                label=label,
+                listed=first_few(names, 20),
+                name=path.name,
+                names=names[0],
+            )
+        )
     found = _named(names, wanted)
     if len(found) != 1:
-        raise InputError(f"{label} holds no single file named '{wanted}'. {suggest(wanted, found or names)}")
+        raise InputError(
+            Message("{label} holds no single file named '{wanted}'.", label=label, wanted=wanted),
+            suggest(wanted, found or names),
+        )
     return found[0]
 
 
-def _unpack(archive: zipfile.ZipFile, name: str, folder: Path, limit: int, label: str) -> Path:
+def _unpack(archive: zipfile.ZipFile, name: str, folder: Path, limit: int, label: Text) -> Path:
     """Copy a member and its other parts into a folder, under names of our own."""
     chosen, suffixes = _path(name), part_suffixes(name)
     if name in archive.namelist():
@@ -139,7 +161,7 @@ def _unpack(archive: zipfile.ZipFile, name: str, folder: Path, limit: int, label
     return main
 
 
-def gunzipped(path: Path, limit: int, label: str) -> Iterator[bytes]:
+def gunzipped(path: Path, limit: int, label: Text) -> Iterator[bytes]:
     """The content of a gzip file, a piece at a time, since the file does not state its size reliably."""
     try:
         with gzip.open(path) as file:
@@ -147,4 +169,4 @@ def gunzipped(path: Path, limit: int, label: str) -> Iterator[bytes]:
                 sizes.check_bytes(file.tell(), limit, label)
                 yield piece
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-        raise InputError(f"{label} is damaged or cut short: {error}.") from error
+        raise InputError(Message("{label} is damaged or cut short: {error}.", label=label, error=error)) from error

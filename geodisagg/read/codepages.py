@@ -9,6 +9,7 @@ from itertools import islice
 from .._util.notes import Notes
 from .._util.tomlfile import BYTE_ORDER_MARKS
 from ..errors import InputError, suggest
+from ..messages import Advice, Message, Text
 
 # In order of preference, for bytes that read equally well in several.
 CODE_PAGES = (
@@ -31,7 +32,7 @@ _MISPLACED = re.compile(r"ñ(?![aeiouáéíóú])|œ(?![iul])\B|\b[ðý]\B")
 _CAPITALISED = re.compile(rb"(?:[^\x80-\xff]*[\xc0-\xdf][\xdc-\xff]{3,}(?![\x80-\xff]))+[^\x80-\xff]*")
 
 
-def decode(data: bytes, *, label: str, notes: Notes, encoding: str | None = None, expected: Iterable[str] = ()) -> str:
+def decode(data: bytes, *, label: Text, notes: Notes, encoding: str | None = None, expected: Iterable[str] = ()) -> str:
     """The text of a file. Unicode shows itself; a legacy code page is taken from ``encoding``, or else guessed."""
     name = _wide_unicode(data)
     if name is None:
@@ -39,13 +40,19 @@ def decode(data: bytes, *, label: str, notes: Notes, encoding: str | None = None
         if is_utf8(data):
             text = data.decode("utf-8", "replace")
             if "\ufffd" in text:
-                notes.info("encoding", f"{label} is UTF-8 but for a few damaged letters, which are shown as \ufffd.")
+                notes.info(
+                    "encoding",
+                    Message("{label} is UTF-8 but for a few damaged letters, which are shown as �.", label=label),
+                )
             return text
         name = code_page(data, label, notes, encoding, expected)
     try:
         return data.decode(name)
     except UnicodeError as error:
-        raise InputError(f"{label} is not text in {name}: {error}. Name its code page with --encoding.") from error
+        raise InputError(
+            Message("{label} is not text in {name}: {error}.", label=label, name=name, error=error),
+            Advice("Name its code page with {--encoding}."),
+        ) from error
 
 
 def is_utf8(data: bytes) -> bool:
@@ -64,13 +71,15 @@ def _reads_as(data: bytes, name: str) -> bool:
     return True
 
 
-def code_page(data: bytes, label: str, notes: Notes, encoding: str | None, expected: Iterable[str] = ()) -> str:
+def code_page(data: bytes, label: Text, notes: Notes, encoding: str | None, expected: Iterable[str] = ()) -> str:
     """The code page of bytes that are not UTF-8. ``expected`` are words that the text should hold."""
     if encoding is not None:
         try:
             "a".encode(encoding)
         except (LookupError, ValueError):
-            raise InputError(f"--encoding '{encoding}' is unknown. {suggest(encoding, CODE_PAGES)}") from None
+            raise InputError(
+                Message("{--encoding} '{encoding}' is unknown.", encoding=encoding), suggest(encoding, CODE_PAGES)
+            ) from None
         return encoding
     fields = dict.fromkeys(field.strip() for field in re.split(rb'[\r\n\t;,"]+', data) if not field.isascii())
     sample = b"\n".join(fields)
@@ -82,7 +91,14 @@ def code_page(data: bytes, label: str, notes: Notes, encoding: str | None, expec
     name = _most_legible(b"\n".join(islice(fields, 1000)), candidates)
     example = next(iter(fields), b"").decode(name, "replace")[:40]
     notes.info(
-        "encoding", f"{label} states no code page, and was read as {name} ('{example}'); --encoding sets another."
+        "encoding",
+        Message(
+            "{label} states no code page, and was read as {name} ('{example}').",
+            label=label,
+            name=name,
+            example=example,
+        ),
+        Advice("{--encoding} sets another code page."),
     )
     return name
 

@@ -12,6 +12,7 @@ from .._util.arrays import Floats
 from .._util.frames import free_name
 from .._util.notes import Notes
 from ..errors import InputError, counted, first_few, suggest
+from ..messages import Message, Text
 from .ids import attribute_columns, row_ids
 from .notation import shows_keys
 from .numerals import is_percent, kind_of, to_numbers
@@ -39,32 +40,46 @@ def matching_columns(frame: pd.DataFrame, name: object) -> list[Hashable]:
     return [column for column in names if folded(column) == folded(name)]
 
 
-def find_column(frame: pd.DataFrame, name: object, *, label: str) -> Any:
+def find_column(frame: pd.DataFrame, name: object, *, label: Text) -> Any:
     """The label of the one column that ``name`` means."""
     return only_column(matching_columns(frame, name), attribute_columns(frame), name, label)
 
 
-def only_column(found: list[Hashable], names: list[Hashable], name: object, label: str) -> Hashable:
+def only_column(found: list[Hashable], names: list[Hashable], name: object, label: Text) -> Hashable:
     if len(found) == 1:
         return found[0]
     if found:
         choices = first_few((f"'{column}' (#{names.index(column) + 1})" for column in found), 10)
-        raise InputError(f"'{name}' may mean several columns of {label}: {choices}. Name one exactly, or by position.")
+        raise InputError(
+            Message(
+                "'{name}' may mean several columns of {label}: {choices}. Name one exactly, or by position.",
+                name=name,
+                label=label,
+                choices=choices,
+            )
+        )
     if position_of(name) is not None:
-        raise InputError(f"{label} has no column {name}: it has {counted(len(names), 'column')}, counted from #1.")
+        raise InputError(
+            Message(
+                "{label} has no column {name}: it has {count}, counted from #1.",
+                label=label,
+                name=name,
+                count=counted(len(names), "column"),
+            )
+        )
     cut = [column for column in names if len(str(column)) == 10 and folded(name).startswith(folded(column))]
     hint = f"Did you mean '{cut[0]}'? A Shapefile cuts names to 10 letters." if cut else suggest(name, names)
-    raise InputError(f"{label} has no column '{name}'. {hint}")
+    raise InputError(Message("{label} has no column '{name}'.", label=label, name=name), hint)
 
 
 def numeric_column(
-    frame: pd.DataFrame, name: object, *, label: str, notes: Notes, reading: Reading = Reading()
+    frame: pd.DataFrame, name: object, *, label: Text, notes: Notes, reading: Reading = Reading()
 ) -> Floats:
     """A column as floats, with NaN for missing values. Text that is not a number, and infinity, are refused."""
     column = find_column(frame, name, label=label)
     return to_numbers(
         frame[column],
-        label=f"the column '{column}' of {label}",
+        label=Message("the column '{column}' of {label}", column=column, label=label),
         notes=notes,
         ids=lambda: row_ids(frame.drop(columns=[column])),
         reading=reading,
@@ -72,7 +87,7 @@ def numeric_column(
     )
 
 
-def in_percent(frame: pd.DataFrame, name: object, *, label: str) -> bool:
+def in_percent(frame: pd.DataFrame, name: object, *, label: Text) -> bool:
     """Whether the numbers of a column are written with a per cent sign, which `numeric_column` drops."""
     return is_percent(frame[find_column(frame, name, label=label)])
 

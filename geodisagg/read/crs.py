@@ -9,6 +9,7 @@ from pyproj.exceptions import CRSError, ProjError
 from .._util.arrays import Floats
 from .._util.notes import Notes
 from ..errors import InputError
+from ..messages import Advice, Message, Text
 
 _FAR_DEGREES = 25.0  # this far outside its area of use, a projection is probably not the one that was meant
 
@@ -17,9 +18,11 @@ def parse_crs(given: Any) -> CRS:
     try:
         crs = CRS.from_user_input(given)
     except CRSError:
-        raise InputError(f"--crs '{str(given)[:80]}' is not a known CRS. Give a code such as EPSG:3035.") from None
+        raise InputError(
+            Message("{--crs} '{given}' is not a known CRS. Give a code such as EPSG:3035.", given=str(given)[:80])
+        ) from None
     if not _is_located(crs):
-        raise InputError(f"--crs '{crs.name}' is neither a projection nor longitude and latitude.")
+        raise InputError(Message("{--crs} '{name}' is neither a projection nor longitude and latitude.", name=crs.name))
     return crs
 
 
@@ -28,28 +31,80 @@ def extent_text(bounds: Floats) -> str:
     return f"x {west} to {east}, y {south} to {north}"
 
 
-def settle_crs(stated: Any, given: Any, bounds: Floats, *, label: str, notes: Notes, areal: bool = True) -> CRS:
+def settle_crs(stated: Any, given: Any, bounds: Floats, *, label: Text, notes: Notes, areal: bool = True) -> CRS:
     """The CRS to use. ``given`` stands in where none is stated, or where the coordinates rule the stated one out."""
     fallback = None if given is None else parse_crs(given)
     crs = None if stated is None else CRS.from_user_input(stated)
     extent = extent_text(bounds)
     if crs is None or not _is_located(crs):
         if fallback is None:
-            hint = "--crs EPSG:4326 if these are degrees" if _fits_degrees(bounds) else "such as --crs EPSG:3035"
-            raise InputError(f"{label} states no CRS. Its extent is {extent}. Name its CRS with --crs ({hint}).")
+            if _fits_degrees(bounds):
+                hint = Advice("Name its CRS with {--crs} ({--crs:EPSG:4326} if these are degrees).")
+            else:
+                hint = Advice("Name its CRS with {--crs} (such as {--crs:EPSG:3035}).")
+            raise InputError(
+                Message("{label} states no CRS. Its extent is {extent}.", label=label, extent=extent), hint
+            )
         if fault := _impossible(fallback, bounds) or (_looks_like_degrees(fallback, bounds, areal=False)):
-            raise InputError(f"{label} states no CRS, and --crs {_name(fallback)} does not fit: {fault} ({extent}).")
-        notes.info("crs", f"{label} states no CRS, and is taken to be in {_name(fallback)}, by --crs or manifest.")
+            raise InputError(
+                Message(
+                    "{label} states no CRS, and {--crs:{name}} does not fit: {fault} ({extent}).",
+                    label=label,
+                    name=_name(fallback),
+                    fault=fault,
+                    extent=extent,
+                )
+            )
+        notes.info(
+            "crs",
+            Message(
+                "{label} states no CRS, and is taken to be in {name}, by {--crs} or manifest.",
+                label=label,
+                name=_name(fallback),
+            ),
+        )
         crs = fallback
     elif fault := _impossible(crs, bounds) or _looks_like_degrees(crs, bounds, areal):
         if fallback is None or _impossible(fallback, bounds) or _looks_like_degrees(fallback, bounds, areal=False):
-            raise InputError(f"{label} states {_name(crs)}, but {fault} ({extent}). Name its true CRS with --crs.")
-        notes.warn("crs", f"{label} states {_name(crs)}, but {fault}. It is taken to be in --crs {_name(fallback)}.")
+            raise InputError(
+                Message(
+                    "{label} states {name}, but {fault} ({extent}).",
+                    label=label,
+                    name=_name(crs),
+                    fault=fault,
+                    extent=extent,
+                ),
+                Advice("Name its true CRS with {--crs}."),
+            )
+        notes.warn(
+            "crs",
+            Message(
+                "{label} states {name}, but {fault}. It is taken to be in {fallback}.",
+                label=label,
+                name=_name(crs),
+                fault=fault,
+                fallback=_name(fallback),
+            ),
+            Message("That is the CRS of {--crs}."),
+        )
         crs = fallback
     elif _code(crs) is None:
-        notes.info("crs", f"The CRS of {label}, {crs.name}, has no EPSG code and is used as it is defined.")
+        notes.info(
+            "crs",
+            Message(
+                "The CRS of {label}, {name}, has no EPSG code and is used as it is defined.", label=label, name=crs.name
+            ),
+        )
     if crs.is_projected and _degrees_outside(crs, _in_degrees(crs, bounds)) > _FAR_DEGREES:
-        notes.warn("crs", f"{label} lies far outside the area that {_name(crs)} is made for ({extent}). Check its CRS.")
+        notes.warn(
+            "crs",
+            Message(
+                "{label} lies far outside the area that {name} is made for ({extent}). Check its CRS.",
+                label=label,
+                name=_name(crs),
+                extent=extent,
+            ),
+        )
     return crs
 
 

@@ -11,6 +11,7 @@ import shapely
 
 from .._util.notes import Notes
 from ..errors import InputError
+from ..messages import Mention, Message, Text
 from .crs import parse_crs, settle_crs
 from .ids import row_ids
 from .requests import Reading
@@ -26,7 +27,7 @@ Geometry = Literal["polygon", "line", "point"]
 def read_layer(
     source: Any,
     *,
-    role: str,
+    role: Text,
     notes: Notes,
     reading: Reading = Reading(),
     geometry: Geometry = "polygon",
@@ -45,9 +46,21 @@ def read_layer(
         points = points_from_table(source, role, notes, replace(reading, crs=crs), sheet, prefix)
         source, role = points, label_of(source, role)
     elif sheet is not None:
-        raise InputError(f"{prefix}sheet picks a sheet of a workbook, and {label_of(source, role)} is not one.")
+        raise InputError(
+            Message(
+                "{sheet} picks a sheet of a workbook, and {label} is not one.",
+                sheet=Mention(f"{prefix}sheet"),
+                label=label_of(source, role),
+            )
+        )
     elif is_table_file(source):
-        raise InputError(f"{label_of(source, role)} is a table with no geometry. It must be a layer of {geometry}s.")
+        raise InputError(
+            Message(
+                "{label} is a table with no geometry. It must be a layer of {geometry}s.",
+                label=label_of(source, role),
+                geometry=geometry,
+            )
+        )
     frame = stored_rows(source, role, notes, geometry=geometry, within=within, encoding=encoding)
     if within is not None and frame.empty and is_path(source) and isinstance(frame, gpd.GeoDataFrame) and frame.crs:
         return frame
@@ -55,13 +68,19 @@ def read_layer(
 
 
 def clean_layer(
-    frame: pd.DataFrame, *, label: str, role: str, notes: Notes, crs: Any = None, geometry: Geometry = "polygon"
+    frame: pd.DataFrame, *, label: Text, role: Text, notes: Notes, crs: Any = None, geometry: Geometry = "polygon"
 ) -> gpd.GeoDataFrame:
     """Stored rows with their geometry repaired and their CRS settled."""
     if len(frame) == 0:
-        raise InputError(f"{label} has no rows.")
+        raise InputError(Message("{label} has no rows.", label=label))
     if not isinstance(frame, gpd.GeoDataFrame):
-        raise InputError(f"{label} is a table with no geometry. It must be a layer of {geometry}s.")
+        raise InputError(
+            Message(
+                "{label} is a table with no geometry. It must be a layer of {geometry}s.",
+                label=label,
+                geometry=geometry,
+            )
+        )
     given = np.asarray(frame.geometry.array, dtype=object)
     presumed = frame.crs if crs is None or (frame.crs and frame.crs.geodetic_crs) else parse_crs(crs)
     shapes = repair(given, geometry, presumed, label=label, role=role, notes=notes, ids=cache(lambda: row_ids(frame)))

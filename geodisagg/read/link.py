@@ -5,6 +5,7 @@ import numpy as np
 from .._util.arrays import Ints
 from .._util.notes import Notes
 from ..errors import InputError, counted, first_few
+from ..messages import Advice, Message
 from .columns import find_column
 from .ids import texts_of
 from .tables.codes import match_codes
@@ -18,27 +19,44 @@ def link_by_code(zones: Zones, units: Units, parent: str, notes: Notes) -> Ints:
     coarse, fine = split_pair(parent)
     column = units.resolve(fine)
     ours = texts_of(units.frame[column])
-    theirs = zones.codes or texts_of(zones.frame[find_column(zones.frame, coarse, label="COARSE")])
+    theirs = zones.codes or texts_of(zones.frame[find_column(zones.frame, coarse, label=Message("{COARSE}"))])
     match = match_codes(ours, theirs)
     known = set(match.ours) - {""}
     position = {code: at for at, code in enumerate(match.theirs) if code in known}
     if not position:
-        problem = no_match(ours, f"'{column}' of {units.label}", theirs, f"'{coarse}' of COARSE")
-        raise InputError(f"{problem} Name the two columns as --parent COL=FINE_COL.")
+        problem = no_match(
+            ours,
+            Message("'{column}' of {label}", column=column, label=units.label),
+            theirs,
+            Message("'{coarse}' of {COARSE}", coarse=coarse),
+        )
+        raise InputError(problem, Advice("Name the two columns as {--parent:COL=FINE_COL}."))
     twice = [theirs[at] for at, code in enumerate(match.theirs) if position.get(code, at) != at]
     if twice:
         raise InputError(
-            f"Several zones have the same code in '{coarse}': {first_few(twice)}. --parent needs one each."
+            f"Several zones have the same code in '{coarse}': {first_few(twice)}.", Advice("{--parent} needs one each.")
         )
     zone = np.array([position.get(code, -1) for code in match.ours])
     unknown = list(dict.fromkeys(code or "an empty code" for code, at in zip(ours, zone, strict=True) if at < 0))
     notes.info(
         "join",
-        f"--parent links {(zone >= 0).sum():,} of {counted(len(zone), 'unit')} to {len(position):,} of "
-        f"{counted(len(theirs), 'zone')}." + spelling_of(match, ours, theirs),
+        Message(
+            "{--parent} links {linked:,} of {units} to {used:,} of {zones}.",
+            linked=(zone >= 0).sum(),
+            units=counted(len(zone), "unit"),
+            used=len(position),
+            zones=counted(len(theirs), "zone"),
+        ),
+        spelling_of(match, ours, theirs).strip(),
     )
     if unknown:
         notes.warn(
-            "join", f"COARSE has no zone for {counted(len(unknown), 'code')} in '{column}': {first_few(unknown)}."
+            "join",
+            Message(
+                "{COARSE} has no zone for {count} in '{column}': {listed}.",
+                count=counted(len(unknown), "code"),
+                column=column,
+                listed=first_few(unknown),
+            ),
         )
     return zone

@@ -9,6 +9,7 @@ import numpy as np
 from .._util.arrays import Bools, Floats
 from .._util.notes import Notes
 from ..errors import counted, first_few
+from ..messages import Advice, Message, Text, joined
 
 _BEYOND_ANY_AMOUNT = 1e30  # the limits of floating point, and NetCDF's default fill
 _FLOAT32 = 1e-7  # the relative error of a code that was stored in single precision
@@ -104,29 +105,40 @@ def is_code(values: np.ndarray, codes: Sequence[float]) -> Bools:
 
 
 def report_codes(
-    codes: Sequence[float], count: int, given: Sequence[float] | None, label: str, notes: Notes, where: str = ""
+    codes: Sequence[float], count: int, given: Sequence[float] | None, label: Text, notes: Notes, where: str = ""
 ) -> None:
     """Say that ``count`` cells of ``label`` hold the codes. It is a warning unless --missing named them."""
     if not count:
         return
-    found = (
-        f"In {label}, {_listed(codes)} is taken as a code for missing and left out: {counted(count, 'cell')}{where}."
+    found = Message(
+        "In {label}, {listed} is taken as a code for missing and left out: {count}{where}.",
+        label=label,
+        listed=_listed(codes),
+        count=counted(count, "cell"),
+        where=where,
     )
     if given is None:
-        notes.warn("missing", f"{found} If that is wrong, give --missing none, or the true codes.")
+        notes.warn("missing", found, Advice("If that is wrong, give {--missing:none}, or the true codes."))
     else:
         notes.info("missing", found)
 
 
-def report_doubts(tally: Tally, given: Sequence[float] | None, label: str, notes: Notes) -> None:
+def report_doubts(tally: Tally, given: Sequence[float] | None, label: Text, notes: Notes) -> None:
     if doubted := tally.doubted(given):
-        notes.warn("missing", f"In {label}, {_listed(doubted)} is used as a number, though nothing else is negative. "
-                   "If it stands for missing, name it with --missing; if not, give --missing none.")  # fmt: skip
+        notes.warn(
+            "missing",
+            Message(
+                "In {label}, {listed} is used as a number, though nothing else is negative.",
+                label=label,
+                listed=_listed(doubted),
+            ),
+            Advice("If it stands for missing, name it with {--missing}; if not, give {--missing:none}."),
+        )
 
 
-def codes_found(notes: Notes) -> str:
+def codes_found(notes: Notes) -> Message:
     """What was said of codes, to end an error that they may have caused: a refusal shows no notes."""
-    return "".join(f" {note.text}" for note in notes if note.topic == "missing")
+    return joined(*(note.message for note in notes if note.topic == "missing"))
 
 
 def _listed(codes: Sequence[float]) -> str:
@@ -136,7 +148,7 @@ def _listed(codes: Sequence[float]) -> str:
 def without_codes(
     numbers: Floats,
     given: Sequence[float] | None,
-    label: str,
+    label: Text,
     notes: Notes,
     ids: Callable[[], Sequence[str]] | None = None,
 ) -> Floats:

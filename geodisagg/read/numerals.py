@@ -14,6 +14,7 @@ import pandas as pd
 from .._util.arrays import Floats
 from .._util.notes import Notes
 from ..errors import InputError, counted, first_few
+from ..messages import Advice, Message, Text
 from .missing import without_codes
 from .notation import hides_amount, notation_key, shows_keys
 from .requests import Reading
@@ -105,7 +106,7 @@ def proofs_of(cells: Iterable[Any]) -> dict[str, str]:
 def to_numbers(
     column: pd.Series,
     *,
-    label: str,
+    label: Text,
     notes: Notes,
     ids: Callable[[], Sequence[str]],
     reading: Reading = Reading(),
@@ -122,14 +123,22 @@ def to_numbers(
         try:
             index, distinct = pd.factorize(column.to_numpy(dtype=object))
         except TypeError:
-            raise InputError(f"There are lists, not numbers, in {label}. Choose another column.") from None
+            raise InputError(
+                Message("There are lists, not numbers, in {label}. Choose another column.", label=label)
+            ) from None
         found = None if reading.decimal == "," else _plain_numbers(distinct.tolist())
         if found is None:
             found = _Cells(distinct.tolist(), index, label, notes, ids).numbers(reading, hint, keyed)
         numbers = np.append(found, np.nan)[index]
     if np.isinf(numbers).any():
         named = first_few(np.asarray(ids())[np.isinf(numbers)])
-        raise InputError(f"There are infinite values in {label}, at {named}. Correct them, or leave them empty.")
+        raise InputError(
+            Message(
+                "There are infinite values in {label}, at {named}. Correct them, or leave them empty.",
+                label=label,
+                named=named,
+            )
+        )
     return without_codes(numbers, reading.missing, label, notes, ids)
 
 
@@ -148,7 +157,7 @@ class _Cells:
 
     distinct: list[Any]
     index: np.ndarray
-    label: str
+    label: Text
     notes: Notes
     ids: Callable[[], Sequence[str]]
 
@@ -180,11 +189,21 @@ class _Cells:
             self._report_keys(keys)
         if found["text"]:
             raise InputError(
-                f"There is text, not a number, in {self.label}: {self._located(found['text'])}. "
-                "Correct those cells, leave them empty if the value is missing, or choose another column."
+                Message(
+                    "There is text, not a number, in {label}: {_located}. Correct those cells, leave them empty if "
+                    "the value is missing, or choose another column.",
+                    label=self.label,
+                    _located=self._located(found["text"]),
+                )
             )
         if found["%"] and any(bare[at].strip("0.,") for at in bare.keys() - found["%"]):
-            raise InputError(f"Only some numbers in {self.label} are per cent: {self._located(found['%'])}.")
+            raise InputError(
+                Message(
+                    "Only some numbers in {label} are per cent: {_located}.",
+                    label=self.label,
+                    _located=self._located(found["%"]),
+                )
+            )
         noise = _NOISE[self._decimal(found, list(bare.values()), reading.decimal, hint)]
         numbers[list(bare)] = [float(text.translate(noise)) for text in bare.values()]
         numbers[found["dash"]] = 0.0 if reading.dash == "zero" else np.nan
@@ -196,14 +215,28 @@ class _Cells:
     ) -> str:
         if found["."] and found[","]:
             raise InputError(
-                f"Decimal points and decimal commas are mixed in {self.label}: {self._located(found['.'][:2])}, but "
-                f"{self._located(found[','][:2])}. Write them all in one way."
+                Message(
+                    "Decimal points and decimal commas are mixed in {label}: {_located}, but {found}. Write them all "
+                    "in one way.",
+                    label=self.label,
+                    _located=self._located(found["."][:2]),
+                    found=self._located(found[","][:2]),
+                )
             )
         for mark in _GRAMMAR:
             if found[mark]:
                 if given not in (None, mark):
-                    self.notes.warn("numbers", f"--decimal '{given}' does not fit {self.label}, which was read with a "
-                                    f"decimal {_WORDS[mark]}: it holds {self._quoted(found[mark][:1])}.")  # fmt: skip
+                    self.notes.warn(
+                        "numbers",
+                        Message(
+                            "{--decimal} '{given}' does not fit {label}, which was read with a decimal {words}: it "
+                            "holds {_quoted}.",
+                            given=given,
+                            label=self.label,
+                            words=_WORDS[mark],
+                            _quoted=self._quoted(found[mark][:1]),
+                        ),
+                    )
                 return mark
         if given is not None or not found["open"]:
             return given or "."
@@ -212,13 +245,25 @@ class _Cells:
         best = outside or inside
         if best is None or (inside is not None and inside.decimal != best.decimal):
             raise InputError(
-                f"The numbers in {self.label} can be read in two ways: '{example}' may have a decimal mark or a "
-                "thousands separator. Name the decimal mark with --decimal . or --decimal ,"
+                Message(
+                    "The numbers in {label} can be read in two ways: '{example}' may have a decimal mark or a "
+                    "thousands separator.",
+                    label=self.label,
+                    example=example,
+                ),
+                Advice("Name the decimal mark with {--decimal:.} or {--decimal:,} (a point or a comma)."),
             )
         value = float(example.translate(_NOISE[best.decimal]))
         (self.notes.info if best.sure else self.notes.warn)(
             "numbers",
-            f"In {self.label}, '{example}' is read as {value:.15g}, since {best.reason}; --decimal settles it.",
+            Message(
+                "In {label}, '{example}' is read as {value:.15g}, since {reason}.",
+                label=self.label,
+                example=example,
+                value=value,
+                reason=best.reason,
+            ),
+            Advice("{--decimal} settles it."),
         )
         return best.decimal
 
@@ -228,7 +273,7 @@ class _Cells:
         advice = ". If that is an inventory's notation key, which adds nothing, write 0 there" if may_be_key else ""
         guesses = {"dash": dash == "zero", "mark": may_be_key}
         outcomes = {
-            "dash": f"a dash, taken as {dash}; --dash {other} takes it as {other}",
+            "dash": f"a dash, taken as {dash}",
             "mark": f"a mark for a missing value ({self._quoted(found['mark'])}){advice}",
             "flag": f"a flag after the number, which is ignored ({self._quoted(found['flag'])})",
             "%": "a per cent sign, which is dropped: 5% is read as 5",
@@ -237,14 +282,22 @@ class _Cells:
             if found[kind]:
                 cells = counted(int(np.isin(self.index, found[kind]).sum()), "cell")
                 say = self.notes.warn if guesses.get(kind) else self.notes.info
-                say("numbers", f"In {self.label}, {cells} with {outcome}.")
+                remedy = Advice("{--dash:{other}} takes it as {other}.", other=other) if kind == "dash" else ""
+                say(
+                    "numbers",
+                    Message("In {label}, {cells} with {outcome}.", label=self.label, cells=cells, outcome=outcome),
+                    remedy,
+                )
 
     def _report_keys(self, keys: dict[int, str]) -> None:
         counts = np.bincount(self.index[self.index >= 0])
         listed = first_few((f"{key} in {counted(int(counts[at]), 'cell')}" for at, key in keys.items()), 8)
-        text = f"In {self.label}, notation keys add nothing: {listed}."
+        text = Message("In {label}, notation keys add nothing: {listed}.", label=self.label, listed=listed)
         if hiding := [at for at, key in keys.items() if hides_amount(key)]:
-            self.notes.warn("keys", f"{text} An amount may lie behind {self._located(hiding)}.")
+            self.notes.warn(
+                "keys",
+                Message("{text} An amount may lie behind {_located}.", text=text, _located=self._located(hiding)),
+            )
         else:
             self.notes.info("keys", text)
 

@@ -1,6 +1,7 @@
 """The largest files that are read whole. Sizes are checked before memory is taken."""
 
 from ..errors import InputError
+from ..messages import Message, Text
 
 MIB = 2**20
 LAYER_BYTES = 8192 * MIB  # a vector file, unpacked
@@ -11,17 +12,27 @@ GRID_CELLS = 100_000_000  # one band of a coarse grid, nodata included
 GRID_ZONES = 5_000_000  # its cells that have a value
 
 
-def check_bytes(size: int, limit: int, label: str) -> None:
+def check_bytes(size: int, limit: int, label: Text) -> None:
     if size > limit:
         raise InputError(
-            f"{label} holds {size / MIB:,.0f} MiB of data, and the limit is {limit / MIB:,.0f} MiB. "
-            "Save the part that you need as a file of its own."
+            Message(
+                "{label} holds {size:,.0f} MiB of data, and the limit is {limit:,.0f} MiB. Save the part that you "
+                "need as a file of its own.",
+                label=label,
+                size=size / MIB,
+                limit=limit / MIB,
+            )
         )
 
 
-def check_span(cells: int, limit: int, label: str) -> None:
+def check_span(cells: int, limit: int, label: Text) -> None:
     if cells > limit:
         raise InputError(
-            f"{label} spans {cells:,} cells, and the limit is {limit:,}. "
-            "Save the part that you need as a file of its own."
+            Message(
+                "{label} spans {cells:,} cells, and the limit is {limit:,}. Save the part that you need as a file of "
+                "its own.",
+                label=label,
+                cells=cells,
+                limit=limit,
+            )
         )

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, suggest
+from ..messages import Message, Text
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".psv", ".gz")
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
@@ -120,12 +121,13 @@ def suffix_of(source: Any) -> str:
     return split_source(source)[0].suffix.lower() if is_path(source) else ""
 
 
-def label_of(source: Any, role: str) -> str:
+def label_of(source: Any, role: Text) -> Text:
     """A source in a message: ``COARSE (districts.shp)``."""
     if not is_path(source):
         return role
     path, layer = split_source(source)
-    return f"{role} ({printable(path.name)}{':' + printable(layer) if layer else ''})"
+    name = f"{path.name}:{layer}" if layer else path.name
+    return Message("{role} ({name})", role=role, name=printable(name))
 
 
 def printable(name: object) -> str:
@@ -133,7 +135,7 @@ def printable(name: object) -> str:
     return re.sub("[\udc80-\udcff]", lambda found: chr(ord(found[0]) - 0xDC00), str(name))
 
 
-def existing(source: Any, role: str) -> tuple[Path, str | None]:
+def existing(source: Any, role: Text) -> tuple[Path, str | None]:
     """As `split_source`, for a file that must be there, readable and not empty."""
     path, layer = split_source(source)
     try:
@@ -141,16 +143,42 @@ def existing(source: Any, role: str) -> tuple[Path, str | None]:
             names = [item.name for item in path.parent.iterdir()] if path.parent.is_dir() else []
             hint = suggest(path.name, names)
             raise InputError(
-                f"The file '{path}' of {role} does not exist. {hint if hint.endswith('?') else 'Check its path.'}"
+                Message(
+                    "The file '{path}' of {role} does not exist. {value}",
+                    path=path,
+                    role=role,
+                    value=hint if hint.endswith("?") else "Check its path.",
+                )
             )
         if not path.is_dir() and not head_of(path):
-            raise InputError(f"The file '{path}' of {role} is empty, or is not a regular file.")
+            raise InputError(
+                Message("The file '{path}' of {role} is empty, or is not a regular file.", path=path, role=role)
+            )
         if _is_other_archive(path):
-            raise InputError(f"The file '{path}' of {role} is an archive, and only zip archives are read. Unpack it.")
+            raise InputError(
+                Message(
+                    "The file '{path}' of {role} is an archive, and only zip archives are read. Unpack it.",
+                    path=path,
+                    role=role,
+                )
+            )
         if head_of(path).startswith(b"version https://git-lfs"):
-            raise InputError(f"The file '{path}' of {role} is only a Git LFS pointer. Fetch it with `git lfs pull`.")
+            raise InputError(
+                Message(
+                    "The file '{path}' of {role} is only a Git LFS pointer. Fetch it with `git lfs pull`.",
+                    path=path,
+                    role=role,
+                )
+            )
     except OSError as error:
-        raise InputError(f"The file '{path}' of {role} cannot be opened: {error.strerror}.") from error
+        raise InputError(
+            Message(
+                "The file '{path}' of {role} cannot be opened: {strerror}.",
+                path=path,
+                role=role,
+                strerror=error.strerror,
+            )
+        ) from error
     return path.absolute(), layer
 
 
@@ -166,11 +194,12 @@ def head_of(path: Path, size: int = 1024) -> bytes:
         return file.read(size)
 
 
-def describe(source: Any, flag: str) -> str:
+def name_of_source(source: Any, role: Text) -> Text:
     """A source as messages name it."""
     if isinstance(source, list | tuple) and source:
-        return describe(source[0], flag) + (f" and {len(source) - 1:,} more" if len(source) > 1 else "")
+        first = name_of_source(source[0], role)
+        return first if len(source) == 1 else Message("{first} and {count:,} more", first=first, count=len(source) - 1)
     if not is_path(source):
-        return f"The {flag} layer"
+        return Message("The {role} layer", role=role)
     path, layer = split_source(source)
     return printable(f"'{path.name}:{layer}'" if layer else f"'{path.name}'")

@@ -11,6 +11,7 @@ from .._util.arrays import Floats
 from .._util.frames import free_name
 from .._util.notes import Notes
 from ..errors import InputError, first_few
+from ..messages import Advice, Message, Text
 from .columns import find_column, matching_columns, numeric_column, output_name
 from .numerals import is_percent
 from .requests import ZoneRequest
@@ -29,7 +30,7 @@ class Numbers:
 
 
 def read_numbers(
-    layer: pd.DataFrame | None, join: Join | None, label: str, request: ZoneRequest, notes: Notes
+    layer: pd.DataFrame | None, join: Join | None, label: Text, request: ZoneRequest, notes: Notes
 ) -> Numbers:
     """Each value and extra column, from the joined table if it has one of that name, and else from the layer."""
     found, names = Numbers(), set[str]()
@@ -44,8 +45,23 @@ def read_numbers(
         column = find_column(layer, name, label=label)
         if join is not None and name in request.values:
             if levels is not None:
-                raise InputError(f"--each needs '{name}' in {join.table.label}, and only {label} has such a column.")
-            notes.warn("table", f"{join.table.label} has no column '{name}', so the one in {label} is used.")
+                raise InputError(
+                    Message(
+                        "{--each} needs '{name}' in {label}, and only {other_label} has such a column.",
+                        name=name,
+                        label=join.table.label,
+                        other_label=label,
+                    )
+                )
+            notes.warn(
+                "table",
+                Message(
+                    "{label} has no column '{name}', so the one in {other_label} is used.",
+                    label=join.table.label,
+                    name=name,
+                    other_label=label,
+                ),
+            )
         numbers = numeric_column(layer, name, label=label, notes=notes, reading=request.reading)
         return output_name(name, column, names), numbers, is_percent(layer[column]), column
 
@@ -72,7 +88,7 @@ def _add_levels(found: Numbers, name: str, numbers: Floats, levels: list[str], n
     """Add a value for each level that has any number, and return their keys."""
     empty = np.isnan(numbers).all(axis=0)
     if empty.all():
-        raise InputError(f"'{name}' has no value for any zone. Choose another column with --value.")
+        raise InputError(f"'{name}' has no value for any zone.", Advice("Choose another column with {--value}."))
     if empty.any():
         notes.warn(
             "table", f"'{name}' has no value for any zone in {first_few(np.asarray(levels)[empty])}: passed over."

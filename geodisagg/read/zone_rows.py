@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._util.notes import Notes
 from ..errors import InputError
+from ..messages import Message, Text
 from .columns import find_column, matching_columns
 from .ids import attribute_columns, row_ids, texts_of
 from .requests import ZoneRequest
@@ -17,13 +18,13 @@ from .tables.levels import levels_of, refuse_repeated_levels
 from .tables.table import Table, Wanted, pick_rows, table_of, whole_table
 
 
-def wanted_of(request: ZoneRequest, role: str, key: str | None, codes: Sequence[str] = ()) -> Wanted:
+def wanted_of(request: ZoneRequest, role: Text, key: str | None, codes: Sequence[str] = ()) -> Wanted:
     names = [*request.values, *filter(None, [request.region, request.each]), *request.extras, *request.labels]
     return Wanted(role, "--", key, names, codes, request.where, request.sheet, request.each)
 
 
 def join_zones(
-    codes: Sequence[str], table: Table, key: str, against: str, request: ZoneRequest, layer: Any = None
+    codes: Sequence[str], table: Table, key: str, against: Text, request: ZoneRequest, layer: Any = None
 ) -> Join:
     frame, regions = table.frame if layer is None else layer, set[str]()
     for name in request.labels:
@@ -35,28 +36,37 @@ def join_zones(
 
 
 def rows_with_join(
-    layer: Any, code: str | None, label: str, request: ZoneRequest, notes: Notes
+    layer: Any, code: str | None, label: Text, request: ZoneRequest, notes: Notes
 ) -> tuple[Any, Join | None]:
     """``code`` names the column that identifies a zone, if one is known."""
     if request.table is None:
-        own = pick_rows(table_of(layer, label, wanted_of(request, "COARSE", None)), request.where, notes)
+        own = pick_rows(table_of(layer, label, wanted_of(request, Message("{COARSE}"), None)), request.where, notes)
         layer = layer.iloc[own.frame.index - 1] if request.where else layer
         return (layer, None) if request.each is None else _one_row_per_shape(layer, own, code, request.each, request)
     if request.key is None:
-        raise InputError(f"--table needs the code that joins it to {label}: --key COL[=TABLE_COL].")
+        raise InputError(
+            Message("{--table} needs the code that joins it to {label}: {--key:COL[=TABLE_COL]}.", label=label)
+        )
     ours, theirs = split_pair(request.key)
     column = find_column(layer, ours, label=label)
-    wanted = wanted_of(request, "--table", theirs, texts_of(layer[column]))
+    wanted = wanted_of(request, Message("{--table}"), theirs, texts_of(layer[column]))
     table = whole_table(request.table, wanted, notes, request.reading.encoding)
     of_table, of_layer = _shared_out(request.where, table, layer, column, label)
     if of_layer:
-        own = pick_rows(table_of(layer, label, Wanted("COARSE")), of_layer, notes)
+        own = pick_rows(table_of(layer, label, Wanted(Message("{COARSE}"))), of_layer, notes)
         layer = layer.iloc[own.frame.index - 1]
     table = pick_rows(table, of_table, notes)
-    return layer, join_zones(texts_of(layer[column]), table, theirs, f"'{column}' of {label}", request, layer)
+    return layer, join_zones(
+        texts_of(layer[column]),
+        table,
+        theirs,
+        Message("'{column}' of {label}", column=column, label=label),
+        request,
+        layer,
+    )
 
 
-def _shared_out(where: Sequence[str], table: Table, layer: Any, key: Any, label: str) -> tuple[list[str], list[str]]:
+def _shared_out(where: Sequence[str], table: Table, layer: Any, key: Any, label: Text) -> tuple[list[str], list[str]]:
     """The conditions on the table, and those on the layer.
 
     A column that both have is the table's, and the layer's too if it tells apart rows of one code there.
@@ -73,7 +83,7 @@ def _shared_out(where: Sequence[str], table: Table, layer: Any, key: Any, label:
             of_layer.append(condition)
         else:
             both = pd.DataFrame(columns=[*table.frame, *attribute_columns(layer)])
-            find_column(both, name, label=f"{label} with {table.label}")
+            find_column(both, name, label=Message("{label} with {table}", label=label, table=table.label))
     return of_table, of_layer
 
 

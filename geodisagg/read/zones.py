@@ -11,6 +11,7 @@ from .._util.arrays import Floats, Ints
 from .._util.frames import with_columns
 from .._util.notes import Notes
 from ..errors import InputError, first_few
+from ..messages import Advice, Message, Text, joined
 from .columns import find_column, matching_columns
 from .grids.cells import grid_from_table
 from .grids.coarse import is_grid, read_grid
@@ -43,29 +44,43 @@ class Zones:
 
 
 def load_zones(request: ZoneRequest, notes: Notes) -> Zones:
-    source, label = request.source, label_of(request.source, "COARSE")
+    source, label = request.source, label_of(request.source, Message("{COARSE}"))
     if is_grid(source):
         _refuse_table_options(request, label, "a grid", ("table", "key", "sheet", "zone_id", "parent", "each"))
         zones = _of_cells(*read_grid(replace(request, values=(*request.values, *request.extras)), notes), request)
     elif is_table_file(source):
         zones = _from_table(None, label, request, notes)
     else:
-        stored = stored_rows(source, "COARSE", notes, encoding=request.reading.encoding)
+        stored = stored_rows(source, Message("{COARSE}"), notes, encoding=request.reading.encoding)
         is_layer = isinstance(stored, gpd.GeoDataFrame)
         zones = _from_layer(stored, label, request, notes) if is_layer else _from_table(stored, label, request, notes)
     for name, numbers in zones.values.items():
         if np.isnan(numbers).all() and not request.has_totals:
-            problem = f"'{name}' has no value for any zone of {label}. Choose another column with --value."
-            raise InputError(problem + codes_found(notes))
+            problem = joined(
+                Message("'{name}' has no value for any zone of {label}.", name=name, label=label),
+                Advice("Choose another column with {--value}."),
+            )
+            raise InputError(problem, codes_found(notes))
     for name in request.labels:
-        find_column(zones.frame, name, label=label if request.table is None else f"{label} with its --table")
+        find_column(
+            zones.frame,
+            name,
+            label=label if request.table is None else Message("{label} with its {--table}", label=label),
+        )
     return zones
 
 
-def _refuse_table_options(request: ZoneRequest, label: str, what: str, names: tuple[str, ...]) -> None:
+def _refuse_table_options(request: ZoneRequest, label: Text, what: str, names: tuple[str, ...]) -> None:
     for name in names:
         if getattr(request, name) is not None:
-            raise InputError(f"--{name.replace('_', '-')} has no meaning here, since {label} is {what}.")
+            raise InputError(
+                Message(
+                    "--{replace} has no meaning here, since {label} is {what}.",
+                    replace=name.replace("_", "-"),
+                    label=label,
+                    what=what,
+                )
+            )
 
 
 def _of_cells(frame: gpd.GeoDataFrame, numbers: dict[str, Floats], request: ZoneRequest) -> Zones:
@@ -78,12 +93,12 @@ def _zones(frame: pd.DataFrame, ids: list[str], numbers: Numbers, codes: list[st
     return Zones(frame, ids, numbers.values, codes, numbers.extras, numbers.levels, frozenset(numbers.percent))
 
 
-def _from_table(stored: pd.DataFrame | None, label: str, request: ZoneRequest, notes: Notes) -> Zones:
+def _from_table(stored: pd.DataFrame | None, label: Text, request: ZoneRequest, notes: Notes) -> Zones:
     """Rows that FINE's codes point to, or else the cells of a grid."""
     _refuse_table_options(request, label, "a table itself", ("table", "key"))
     key = None if request.parent is None else split_pair(request.parent)[0]
     codes, against = ([], "") if key is None or request.units is None else parent_codes(request.units)
-    wanted = wanted_of(request, "COARSE", key, codes)
+    wanted = wanted_of(request, Message("{COARSE}"), key, codes)
     if stored is None:
         table = read_table(request.source, wanted, notes, request.reading.encoding)
     else:
@@ -92,8 +107,9 @@ def _from_table(stored: pd.DataFrame | None, label: str, request: ZoneRequest, n
         return _linked_rows(join_zones(codes, table, key, against, request), key, request, notes)
     if (axes := coordinate_columns(table)) is None:
         raise InputError(
-            f"{label} is a table with no geometry, and no x and y columns of cell centres. Link it to FINE by a code "
-            "with --parent COL[=FINE_COL], or give a layer of zones as COARSE and this file as --table with --key."
+            Message("{label} is a table with no geometry, and no x and y columns of cell centres.", label=label),
+            Advice("Link it to {FINE} by a code with {--parent:COL[=FINE_COL]}."),
+            Advice("You can also give a layer of zones as {COARSE} and this file as {--table} with {--key}."),
         )
     frame, numbers = grid_from_table(table, axes, request, notes)
     return _zones(frame, row_ids(frame, frame.columns[0]), numbers, None)
@@ -103,7 +119,15 @@ def _linked_rows(join: Join, key: str, request: ZoneRequest, notes: Notes) -> Zo
     """The rows that have units, and those of the same level that have none and will be reported as unallocated."""
     table, rows = join.table, np.union1d(join.rows[join.rows >= 0], join.spare)
     if len(join.ignored):
-        notes.info("join", f"{table.label}: {len(rows):,} rows are zones, and {join.ignored_text()}")
+        notes.info(
+            "join",
+            Message(
+                "{label}: {count:,} rows are zones, and {ignored_text}",
+                label=table.label,
+                count=len(rows),
+                ignored_text=join.ignored_text(),
+            ),
+        )
     report_strays(join, "zone", notes)
     kept, codes = replace(join, rows=rows), [join.codes[row] for row in rows]
     numbers = read_numbers(None, kept, table.label, request, notes)
@@ -131,7 +155,7 @@ def _labels(join: Join, frame: pd.DataFrame, request: ZoneRequest) -> dict[str, 
     return {name: join.texts(name) for name in lacking if len(join.table.columns_for(name)) == 1}
 
 
-def _from_layer(stored: pd.DataFrame, label: str, request: ZoneRequest, notes: Notes) -> Zones:
+def _from_layer(stored: pd.DataFrame, label: Text, request: ZoneRequest, notes: Notes) -> Zones:
     ours = None if request.key is None else split_pair(request.key)[0]
     parent = None if request.parent is None else split_pair(request.parent)[0]
     named = next((name for name in (request.zone_id, ours, parent) if name is not None), None)
@@ -139,7 +163,7 @@ def _from_layer(stored: pd.DataFrame, label: str, request: ZoneRequest, notes: N
     stored, join = rows_with_join(stored, named, label, request, notes)
     flagged = len(notes.flagged)
     frame = clean_layer(
-        stored, label=label, role="COARSE", notes=notes, crs=crs_for(request.source, request.reading.crs)
+        stored, label=label, role=Message("{COARSE}"), notes=notes, crs=crs_for(request.source, request.reading.crs)
     )
     numbers = read_numbers(frame, join, label, request, notes)
     frame = _with_values(frame, numbers, {} if join is None else _labels(join, frame, request), label, notes)
@@ -164,7 +188,7 @@ def _from_layer(stored: pd.DataFrame, label: str, request: ZoneRequest, notes: N
     return _zones(frame, ids, numbers, codes)
 
 
-def _with_values(frame: Any, numbers: Numbers, labels: dict[str, Any], label: str, notes: Notes) -> gpd.GeoDataFrame:
+def _with_values(frame: Any, numbers: Numbers, labels: dict[str, Any], label: Text, notes: Notes) -> gpd.GeoDataFrame:
     """The frame with the labels, and with each value as a column of numbers."""
     added = dict(labels)
     for name, values in numbers.values.items():
@@ -179,8 +203,12 @@ def _report(join: Join, ids: list[str], notes: Notes) -> None:
     shared = np.flatnonzero(pd.Series(join.rows).duplicated(keep=False) & (join.rows >= 0))
     if len(shared):
         raise InputError(
-            f"Several zones match one row of {join.table.label}, whose total would count twice: "
-            f"{first_few(ids[at] for at in shared)}. Give them one spelling of --key, and no other --zone-id."
+            Message(
+                "Several zones match one row of {label}, whose total would count twice: {listed}.",
+                label=join.table.label,
+                listed=first_few(ids[at] for at in shared),
+            ),
+            Advice("Give them one spelling of {--key}, and no other {--zone-id}."),
         )
     report_join(join, ids, "zone", notes)
     notes.flag("coarse", "no row in the table", np.flatnonzero(join.rows < 0))

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError, check_choice
+from ...messages import Advice, Message, Text
 from ...options.specs import Raster
 from ...read.grids.band import Band
 from ..measured import Column, Setting, filled, report_cover, slug, stem
@@ -13,16 +14,16 @@ from .zonal import opened, zonal
 
 
 def measure_raster(spec: Raster, setting: Setting) -> Column:
-    check_choice(spec.stat, ("sum", "mean"), "--stat")
+    check_choice(spec.stat, ("sum", "mean"), Message("{--stat}"))
     name = stem(spec.source, spec.name, "raster")
     if spec.name is None and spec.band not in (None, 1):
         name += f"_b{spec.band}"
     if spec.name is None and spec.step is not None:
         name += "".join(f"_{slug(step.rpartition('=')[2])}" for step in str(spec.step).split(","))
-    with opened(spec.source, "--raster", spec.step, spec.band, setting) as bands:
+    with opened(spec.source, Message("{--raster}"), spec.step, spec.band, setting) as bands:
         band, (sums, cover) = bands[0], zonal(bands, tally_values, setting)
     if not sums["area"].any():
-        raise InputError(f"{band.label} has no data under the units. Check the file and its CRS.")
+        raise InputError(Message("{label} has no data under the units. Check the file and its CRS.", label=band.label))
     _report_values(band, sums, spec.stat, setting)
     if spec.stat == "sum":
         report_cover(cover, band.label, "The rest counts as zero.", setting)
@@ -32,17 +33,39 @@ def measure_raster(spec: Raster, setting: Setting) -> Column:
     with np.errstate(invalid="ignore"):
         own = sums["integral"] / sums["area"]
         of_unit = setting.per_unit(sums["integral"]) / setting.per_unit(sums["area"])
-    remedy = "--zonal exactextract measures units that hold no pixel centre. " * (setting.zonal == "rasterstats")
-    fallback = filled(of_unit, f"The mean of {band.label}", setting, remedy)
+    remedy: Text = ""
+    if setting.zonal == "rasterstats":
+        remedy = Advice("{--zonal:exactextract} measures units that hold no pixel centre.")
+    fallback = filled(of_unit, Message("The mean of {label}", label=band.label), setting, remedy)
     return Column(name, np.where(sums["area"] > 0, own, fallback[setting.pieces.unit]), "mean")
 
 
 def _report_values(band: Band, sums: dict[Any, Any], stat: str, setting: Setting) -> None:
     notes = setting.notes
     if (band.scale, band.offset) != (1, 0):
-        notes.info("raster", f"Values of {band.label} take its scale of {band.scale:g} and offset of {band.offset:g}.")
+        notes.info(
+            "raster",
+            Message(
+                "Values of {label} take its scale of {scale:g} and offset of {offset:g}.",
+                label=band.label,
+                scale=band.scale,
+                offset=band.offset,
+            ),
+        )
     if stat == "sum" and (reason := band.content.not_total):
-        notes.warn("raster", f"{band.label} {reason}, so its pixels are no amounts to add up: it needs --stat mean.")
+        notes.warn(
+            "raster",
+            Message("{label} {reason}, so its pixels are no amounts to add up.", label=band.label, reason=reason),
+            Advice("It needs {--stat:mean}."),
+        )
     for _, value in (key for key in sums if isinstance(key, tuple) and setting.reading.missing is None):
-        notes.warn("raster", f"{band.label} declares no nodata value and holds {value}, the largest of its type, which "
-                   f"is taken as a real value. If it marks missing data, give --missing {value}.")  # fmt: skip
+        notes.warn(
+            "raster",
+            Message(
+                "{label} declares no nodata value and holds {value}, the largest of its type, which is taken as a "
+                "real value.",
+                label=band.label,
+                value=value,
+            ),
+            Advice("If it marks missing data, give {--missing:{value}}.", value=value),
+        )

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ..._util.arrays import Bools, Floats, Ints, sums_by
 from ...errors import InputError
+from ...messages import Advice, Message, Text
 
 if TYPE_CHECKING:
     from ...read.grids.band import Band
@@ -45,8 +46,13 @@ def tally_classes(sample: Sample, band: "Band") -> tuple[dict[Any, Floats], Floa
     position, codes = pd.factorize(sample.values)
     if len(broken := codes[(codes != np.round(codes)) & (codes > 0)]):
         raise InputError(
-            f"{band.label} holds values such as {broken[0]:g}, which are not class codes. Use --raster for a "
-            "continuous raster; resample a class raster by nearest neighbour only."
+            Message(
+                "{label} holds values such as {broken:g}, which are not class codes.",
+                label=band.label,
+                broken=broken[0],
+            ),
+            Advice("Use {--raster} for a continuous raster."),
+            "Resample a class raster by nearest neighbour only.",
         )
     if len(codes) > MAX_CLASSES:
         raise too_many_classes(band.label)
@@ -54,8 +60,11 @@ def tally_classes(sample: Sample, band: "Band") -> tuple[dict[Any, Floats], Floa
     return dict(zip(codes.tolist(), areas, strict=True)), areas.sum(axis=0)
 
 
-def too_many_classes(label: str) -> InputError:
-    return InputError(f"{label} has more than {MAX_CLASSES} different values. Use --raster for a continuous raster.")
+def too_many_classes(label: Text) -> InputError:
+    return InputError(
+        Message("{label} has more than {max_classes} different values.", label=label, max_classes=MAX_CLASSES),
+        Advice("Use {--raster} for a continuous raster."),
+    )
 
 
 def tally_values(sample: Sample, band: "Band") -> tuple[dict[Any, Floats], Floats]:

@@ -12,12 +12,13 @@ from ..._util.arrays import Bools, Floats, Ints
 from ..._util.parallel import map_tasks
 from ...errors import counted
 from ...geometry.measure import area_km2
+from ...messages import Advice, Message, Text
 from ...read import missing
 from ...read.grids.band import Band
 from ...read.grids.choice import GridChoice
 from ...read.grids.files import grid_files
 from ...read.grids.opening import open_bands
-from ...read.sources import crs_for, describe
+from ...read.sources import crs_for, name_of_source
 from .. import coverage
 from ..footprints import Footprints, by_ground, of_cells, of_shapes
 from ..measured import Setting, not_meeting
@@ -60,10 +61,10 @@ class _Answer:
 
 
 @contextmanager
-def opened(source: Any, flag: str, step: Any, band: Any, setting: Setting) -> Iterator[list[Band]]:
+def opened(source: Any, role: Text, step: Any, band: Any, setting: Setting) -> Iterator[list[Band]]:
     """The raster of a covariate: one band, or one for each lattice that its tiles lie on."""
-    label, steps = describe(source, flag), () if step is None else tuple(str(step).split(","))
-    with grid_files(source, flag, label) as files:
+    label, steps = name_of_source(source, role), () if step is None else tuple(str(step).split(","))
+    with grid_files(source, role, label) as files:
         yield open_bands(
             files, GridChoice(steps, band=band), label, crs_for(source, setting.reading.crs), setting.notes
         )
@@ -95,11 +96,11 @@ def zonal(bands: list[Band], tally: Tally, setting: Setting) -> tuple[dict[Any, 
     return sums, np.minimum(cover, 1)
 
 
-def _answers(tasks: list[_Task], label: str, setting: Setting) -> list[_Answer]:
+def _answers(tasks: list[_Task], label: Text, setting: Setting) -> list[_Answer]:
     """Only all the pixels under the units can tell a code for missing, so a raster that has one is read twice."""
 
     def read(codes: tuple[float, ...] | None) -> list[_Answer]:
-        answers = map_tasks(_run, [replace(task, codes=codes) for task in tasks], f"Reading {label}")
+        answers = map_tasks(_run, [replace(task, codes=codes) for task in tasks], "Reading " + str(label))
         return [answer for own in answers for answer in own]
 
     given = codes = setting.reading.missing
@@ -131,29 +132,37 @@ def _plan(band: Band, setting: Setting) -> tuple[list[tuple[Engine, Footprints]]
 
     pixels = np.bincount(shapes.owner, shapely.area(shapes.outlines), len(inside))
     typical = 0.0 if on_grid else float(np.median(pixels[pixels > 0]))
-    why = "as --zonal says" if asked != "auto" else f"as the median piece holds {typical:,.0f} pixels (--zonal)"
+    why = (
+        Message("as {--zonal} says")
+        if asked != "auto"
+        else Message("as the median piece holds {typical:,.0f} pixels ({--zonal})", typical=typical)
+    )
     if on_grid:
         groups.append((coverage.of_outlines, shapes))
-        how = "fractions of pixels (as exactextract, in its fast form for grids)"
+        how: Text = "fractions of pixels (as exactextract, in its fast form for grids)"
     elif asked == "exactextract" or (asked == "auto" and typical < MANY_PIXELS):
         groups.append((coverage.by_exactextract, shapes))
-        how = f"fractions of pixels (exactextract), {why}"
+        how = Message("fractions of pixels (exactextract), {why}", why=why)
     else:
         small = (pixels[shapes.owner] < FEW_PIXELS) & (asked == "auto")
         groups += [(coverage.by_rasterstats, shapes[~small]), (coverage.of_outlines, shapes[small])]
-        how = f"pixel centres (rasterstats), {why}"
+        how = Message("pixel centres (rasterstats), {why}", why=why)
         if small.any():
-            how += f"; {counted(len(np.unique(shapes.owner[small])), 'piece')} under {FEW_PIXELS} pixels by fractions"
-    setting.notes.info("zonal", f"{band.label} is measured by {how}.")
+            count = counted(len(np.unique(shapes.owner[small])), "piece")
+            how = Message("{how}; {count} under {few} pixels by fractions", how=how, count=count, few=FEW_PIXELS)
+    setting.notes.info("zonal", Message("{label} is measured by {how}.", label=band.label, how=how))
     return [(engine, by_ground(prints, band)) for engine, prints in groups if len(prints.owner)], inside
 
 
 def _report_centreless(band: Band, seen: Floats, inside: Floats, setting: Setting) -> None:
     missed = np.flatnonzero((setting.per_unit(seen) == 0) & (setting.per_unit(inside) > 0))
     if len(missed):
-        setting.notes.warn("zonal", f"No pixel centre of {band.label} falls in {setting.name_units(missed)}. "
-                           "--zonal exactextract measures them.")  # fmt: skip
-        setting.notes.flag("fine", f"no pixel centre of {band.label}", missed)
+        setting.notes.warn(
+            "zonal",
+            Message("No pixel centre of {label} falls in {units}.", label=band.label, units=setting.name_units(missed)),
+            Advice("{--zonal:exactextract} measures them."),
+        )
+        setting.notes.flag("fine", str(Message("no pixel centre of {label}", label=band.label)), missed)
 
 
 def _tasks(band: Band, tally: Tally, groups: list[tuple[Engine, Footprints]]) -> Iterator[_Task]:

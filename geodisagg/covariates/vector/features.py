@@ -14,10 +14,11 @@ from ...geometry.measure import area_km2, reproject
 from ...geometry.overlay import locate
 from ...geometry.pieces import COVERED
 from ...geometry.shapes import extent, shapes_of
+from ...messages import Advice, Message, Text, joined
 from ...options.specs import Lines, Points, Polygons
 from ...read.columns import find_column, numeric_column
 from ...read.layers import Geometry, read_layer
-from ...read.sources import describe
+from ...read.sources import name_of_source
 from ..measured import Column, Setting, class_labels, fill_value, not_meeting, slug, stem
 from .lengths import lengths_in_pieces
 from .polygons import shares_in_pieces
@@ -26,25 +27,27 @@ MAX_CLASSES = 100
 _NOUNS: dict[type, Geometry] = {Lines: "line", Points: "point", Polygons: "polygon"}
 
 
-def read_near(source: object, flag: str, geometry: Geometry, setting: Setting) -> gpd.GeoDataFrame:
+def read_near(source: object, role: Text, geometry: Geometry, setting: Setting) -> gpd.GeoDataFrame:
     """A layer's features, without those far from the pieces where the format allows."""
     pieces = setting.pieces
-    reading: dict[str, Any] = {"role": flag, "reading": setting.reading, "geometry": geometry}
+    reading: dict[str, Any] = {"role": role, "reading": setting.reading, "geometry": geometry}
     layer = read_layer(source, notes=setting.notes, within=(extent(pieces.geometry), pieces.crs), **reading)
     if layer.empty:
-        raise elsewhere(read_layer(source, notes=Notes(), **reading), describe(source, flag), setting)
+        raise elsewhere(read_layer(source, notes=Notes(), **reading), name_of_source(source, role), setting)
     return layer
 
 
-def elsewhere(layer: gpd.GeoDataFrame, label: str, setting: Setting) -> InputError:
+def elsewhere(layer: gpd.GeoDataFrame, label: Text, setting: Setting) -> InputError:
     return not_meeting(label, extent(shapes_of(layer)), layer.crs, setting)
 
 
 def measure_features(spec: Lines | Points | Polygons, setting: Setting) -> list[Column]:
     noun = _NOUNS[type(spec)]
     lines = noun == "line"
-    label, name = describe(spec.source, f"--{noun}s"), stem(spec.source, spec.name, f"{noun}s")
-    layer = read_near(spec.source, f"--{noun}s", noun, setting)
+    role = Message("{--lines}") if lines else Message("{--points}")
+    label = name_of_source(spec.source, role)
+    name = stem(spec.source, spec.name, f"{noun}s")
+    layer = read_near(spec.source, role, noun, setting)
     by = None if spec.by is None else find_column(layer, spec.by, label=label)
     weight = None if spec.weight is None else find_column(layer, spec.weight, label=label)
     if lines:
@@ -61,8 +64,14 @@ def measure_features(spec: Lines | Points | Polygons, setting: Setting) -> list[
     reached = len(np.unique(setting.pieces.unit[piece]))
     setting.notes.info(
         "covariates",
-        f"{label} has {counted(len(used), noun)}{f' ({amount.sum():,.1f} km)' if lines else ''} in {reached:,} of "
-        f"{counted(int(setting.in_use().sum()), 'unit')}.",
+        Message(
+            "{label} has {count}{value} in {reached:,} of {setting}.",
+            label=label,
+            count=counted(len(used), noun),
+            value=f" ({amount.sum():,.1f} km)" if lines else "",
+            reached=reached,
+            setting=counted(int(setting.in_use().sum()), "unit"),
+        ),
     )
     ending = {"line": "km", "point": "count", "polygon": "km2"}[noun]
     if spec.weight is not None:
@@ -102,29 +111,57 @@ def _polygons_in_pieces(layer: gpd.GeoDataFrame, setting: Setting, *, shared: bo
     return feature, piece, km2 * np.divide(inside, land, out=np.zeros(len(land)), where=land > 0)[feature]
 
 
-def _weights(layer: gpd.GeoDataFrame, name: str, label: str, noun: str, setting: Setting) -> Floats:
+def _weights(layer: gpd.GeoDataFrame, name: str, label: Text, noun: str, setting: Setting) -> Floats:
     values = numeric_column(layer, name, label=label, notes=setting.notes, reading=setting.reading)
     known = np.isfinite(values)
     if not known.any():
-        raise InputError(f"{label} has no '{name}' for any {noun} in the units. Name another column with --times.")
+        raise InputError(
+            Message("{label} has no '{name}' for any {noun} in the units.", label=label, name=name, noun=noun),
+            Advice("Name another column with {--times}."),
+        )
     if known.all():
         return values
-    gap = f"{label} has no '{name}' for {counted(int((~known).sum()), noun)} of the {len(values):,} in the units"
+    gap = Message(
+        "{label} has no '{name}' for {count} of the {values:,} in the units",
+        label=label,
+        name=name,
+        count=counted(int((~known).sum()), noun),
+        values=len(values),
+    )
     value = fill_value(values[known], setting.fill or "zero")
-    remedy = f"--fill {setting.fill}" if setting.fill else "--fill mean or median gives them another"
-    setting.notes.warn("covariates", f"{gap}. Their weight is taken as {value:.6g} ({remedy}).")
+    if setting.fill:
+        outcome = Message("Their weight is taken as {value:.6g} ({--fill:{how}}).", value=value, how=setting.fill)
+    else:
+        remedy = Advice("{--fill:mean|median} gives them another weight.")
+        outcome = joined(f"Their weight is taken as {value:.6g}.", remedy)
+    setting.notes.warn("covariates", Message("{gap}.", gap=gap), outcome)
     return np.where(known, values, value)
 
 
-def _classes(column: pd.Series, label: str, noun: str, setting: Setting) -> tuple[Ints, list[str]]:
+def _classes(column: pd.Series, label: Text, noun: str, setting: Setting) -> tuple[Ints, list[str]]:
     position, classes = class_labels(column)
     if len(classes) > MAX_CLASSES:
         raise InputError(
-            f"The column '{column.name}' of {label} has {len(classes):,} classes in the units ({first_few(classes)}), "
-            f"and --by takes at most {MAX_CLASSES}. Group them in a new column, or use --times to weight by a number."
+            Message(
+                "The column '{name}' of {label} has {count:,} classes in the units ({listed}), and {--by} takes at "
+                "most {max_classes}. Group them in a new column.",
+                name=column.name,
+                label=label,
+                count=len(classes),
+                listed=first_few(classes),
+                max_classes=MAX_CLASSES,
+            ),
+            Advice("You can also use {--times} to weight by a number."),
         )
     if missing := int((position < 0).sum()):
-        setting.notes.warn("covariates", f"{label} has no '{column.name}' for {counted(missing, noun)} in the units. "
-                           "They form the class 'missing'.")  # fmt: skip
+        setting.notes.warn(
+            "covariates",
+            Message(
+                "{label} has no '{name}' for {count} in the units. They form the class 'missing'.",
+                label=label,
+                name=column.name,
+                count=counted(missing, noun),
+            ),
+        )
         position, classes = np.where(position < 0, len(classes), position), [*classes, "missing"]
     return position, classes

@@ -7,6 +7,7 @@ from pathlib import Path
 from ..._util.arrays import Ints
 from ..._util.atomic import replacing
 from ...errors import InputError, first_few
+from ...messages import Advice
 from ...read.sources import sha256_of
 
 FILES = {
@@ -80,7 +81,8 @@ def _claim(record: Path, paths: dict[str, Path], overwrite: bool) -> set[str]:
     if foreign and not overwrite:
         raise InputError(
             f"'{record.parent}' holds files that the demo did not write, or that have changed since: "
-            f"{first_few(foreign, len(FILES))}. Name another folder, or replace them with --overwrite."
+            f"{first_few(foreign, len(FILES))}. Name another folder.",
+            Advice("You can also replace them with {--overwrite}."),
         )
     return known & set(found.values())
 

@@ -9,6 +9,7 @@ import numpy as np
 from ..._util.arrays import Floats
 from ..._util.notes import Notes
 from ...errors import InputError
+from ...messages import Message, Text
 
 _AXES = {
     "x": re.compile(
@@ -45,8 +46,8 @@ def is_degrees(name: str, about: Mapping[str, Any]) -> bool:
     return any(map(_DEGREES.fullmatch, _words(name, about))) and not is_rotated(name, about) and not metres_of(about)
 
 
-def lon_lat(label: str, notes: Notes) -> str:
-    notes.info("crs", f"{label} gives longitude and latitude, which are taken as WGS 84.")
+def lon_lat(label: Text, notes: Notes) -> str:
+    notes.info("crs", Message("{label} gives longitude and latitude, which are taken as WGS 84.", label=label))
     return "EPSG:4326"
 
 
@@ -59,7 +60,7 @@ def metres_of(about: Mapping[str, Any]) -> float | None:
     return None
 
 
-def unit_in(crs: Any, about: Mapping[str, Any], label: str) -> float:
+def unit_in(crs: Any, about: Mapping[str, Any], label: Text) -> float:
     """What takes a coordinate to the unit of its CRS."""
     units = str(about.get("units", "")).strip().lower()
     radians = {"rad": 1.0, "radian": 1.0, "radians": 1.0, "microradian": 1e-6, "microrad": 1e-6}.get(units)
@@ -73,7 +74,14 @@ def unit_in(crs: Any, about: Mapping[str, Any], label: str) -> float:
     if heights and (radians or units.startswith("degree")):  # the angles of a satellite's scan
         return float(heights[0] * (radians or np.pi / 180) / unit)
     if radians or units.startswith("degree"):
-        raise InputError(f"{label} has coordinates in {units}, and its CRS, {crs.name}, is a projection. Correct one.")
+        raise InputError(
+            Message(
+                "{label} has coordinates in {units}, and its CRS, {name}, is a projection. Correct one.",
+                label=label,
+                units=units,
+                name=crs.name,
+            )
+        )
     return 1.0
 
 
@@ -83,7 +91,7 @@ def positions(stored: Any) -> Floats:
     return stored.astype(str).astype(float) if stored.dtype == np.float32 else stored.astype(float)
 
 
-def cell_edges(centres: Floats, bounds: Floats | None, other: Floats, *, round_globe: bool, what: str) -> Floats:
+def cell_edges(centres: Floats, bounds: Floats | None, other: Floats, *, round_globe: bool, what: Text) -> Floats:
     """The first and last edge of each cell along an axis: its stated bounds, or else halfway to the next centre.
 
     Longitudes run on without a jump, and a last one that repeats the first is left out.
@@ -94,7 +102,9 @@ def cell_edges(centres: Floats, bounds: Floats | None, other: Floats, *, round_g
             bounds = bounds - 360 * np.round((bounds - centres[:, None]) / 360)
     gaps = np.diff(centres) if len(centres) > 1 else np.diff(other)[:1]
     if not ((gaps > 0).all() or (gaps < 0).all()):
-        raise InputError(f"The coordinate {what} neither rises nor falls throughout. Sort the file along it.")
+        raise InputError(
+            Message("The coordinate {what} neither rises nor falls throughout. Sort the file along it.", what=what)
+        )
     if bounds is not None:
         edges = np.sort(bounds, axis=1)[:, :: -1 if len(centres) > 1 and gaps[0] < 0 else 1]
     elif len(gaps):
@@ -103,8 +113,10 @@ def cell_edges(centres: Floats, bounds: Floats | None, other: Floats, *, round_g
         )
         edges = np.column_stack([lines[:-1], lines[1:]])
     else:
-        raise InputError(f"The cell size cannot be told from the coordinate {what}, which has no bounds.")
+        raise InputError(
+            Message("The cell size cannot be told from the coordinate {what}, which has no bounds.", what=what)
+        )
     if not (np.abs(edges[:, 1] - edges[:, 0]) > 0).all():
-        raise InputError(f"The coordinate {what} gives cells with no width.")
+        raise InputError(Message("The coordinate {what} gives cells with no width.", what=what))
     repeats = round_globe and bounds is None and abs(abs(centres[-1] - centres[0]) - 360) < 1e-3 * abs(gaps[0])
     return np.round(edges[: len(edges) - repeats], 10)

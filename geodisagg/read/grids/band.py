@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._util.arrays import Bools, Floats
+from ...messages import Text
 
 
 class Pixels(Protocol):
@@ -30,7 +31,7 @@ class Content:
 class Band:
     """A description that pickles. Pixel coordinates are (column, row), with pixel (0, 0) spanning 0 to 1 in both."""
 
-    label: str
+    label: Text
     pixels: Pixels
     crs: Any  # pyproj.CRS
     transform: tuple[float, ...]  # a, b, c, d, e, f of x = a col + b row + c, y = d col + e row + f

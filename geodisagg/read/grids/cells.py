@@ -13,6 +13,7 @@ from ..._util.arrays import Bools, Floats, Ints, Shapes
 from ..._util.frames import with_columns
 from ..._util.notes import Notes
 from ...errors import InputError, counted, first_few
+from ...messages import Advice, Message, Text
 from .. import sizes
 from ..crs import settle_crs
 from ..ids import attribute_columns, naming_columns, texts_of
@@ -32,16 +33,16 @@ _ALL_COUNTRIES = re.compile(r"all|total|sum|world|eu\W?\d*", re.IGNORECASE)
 _OFF_LATTICE = 0.05  # of a cell: rounded coordinates are this far from their place at most
 
 
-def with_a_value(bands: dict[str, Floats], label: str) -> Bools:
+def with_a_value(bands: dict[str, Floats], label: Text) -> Bools:
     """The cells with a value in any band."""
     filled = np.logical_or.reduce([~np.isnan(band) for band in bands.values()])
     if not filled.any():
-        raise InputError(f"{label} has no value in any cell.")
+        raise InputError(Message("{label} has no value in any cell.", label=label))
     return filled
 
 
 def cell_frame(
-    shapes: Shapes, ids: list[str], values: dict[str, Floats], crs: Any, label: str, notes: Notes
+    shapes: Shapes, ids: list[str], values: dict[str, Floats], crs: Any, label: Text, notes: Notes
 ) -> GridZones:
     frame = gpd.GeoDataFrame({"zone_id": ids}, geometry=_on_the_globe(shapes) if crs.is_geographic else shapes, crs=crs)
     return with_columns(frame, values, label, notes), values
@@ -78,7 +79,13 @@ def grid_from_table(
     placed = ~np.isnan(x + y)
     if (filled & ~placed).any():
         named = first_few(np.asarray(lines)[filled & ~placed])
-        raise InputError(f"{label} has a value but no coordinates on {named}. Complete or remove those rows.")
+        raise InputError(
+            Message(
+                "{label} has a value but no coordinates on {named}. Complete or remove those rows.",
+                label=label,
+                named=named,
+            )
+        )
     rows, x, y = rows[placed], x[placed], y[placed]
     (column, x0, dx), (row, y0, dy) = _lattice(x, label, axes[0]), _lattice(y, label, axes[1])
     centres = [f"({east:.10g}, {north:.10g})" for east, north in zip(x.tolist(), y.tolist(), strict=True)]
@@ -91,11 +98,23 @@ def grid_from_table(
     dx, dy = dx or dy, dy or dx
     beside = np.isin(place + 1, place) | np.isin(place + row.max() + 2, place)
     if dx == 0 or beside.mean() < 0.1:
-        raise InputError(f"The cell size of {label} cannot be told: too few of its points are side by side.")
+        raise InputError(
+            Message("The cell size of {label} cannot be told: too few of its points are side by side.", label=label)
+        )
     edges = (x0 + (column - 0.5) * dx, y0 + (row - 0.5) * dy, x0 + (column + 0.5) * dx, y0 + (row + 0.5) * dy)
     shapes = shapely.box(*(np.round(edge[filled], 10) for edge in edges))
     unused = f" Ignored for want of a value: {counted(blank, 'row')}." * (blank > 0)
-    notes.info("grid", f"{label} gives the centres of {counted(len(shapes), 'cell')} of {dx:.6g} by {dy:.6g}.{unused}")
+    notes.info(
+        "grid",
+        Message(
+            "{label} gives the centres of {count} of {dx:.6g} by {dy:.6g}.{unused}",
+            label=label,
+            count=counted(len(shapes), "cell"),
+            dx=dx,
+            dy=dy,
+            unused=unused,
+        ),
+    )
     rows, values = rows[filled], {name: numbers[filled] for name, numbers in values.items()}
     ids = _ids(table, rows, [*axes, *amounts], request) or np.asarray(centres)[filled].tolist()
     given, extent = crs_for(request.source, request.reading.crs), np.array([x.min(), y.min(), x.max(), y.max()])
@@ -128,8 +147,17 @@ def _check_repeats(
     if not repeated.any():
         return
     shared = dict.fromkeys(np.asarray(centres)[repeated].tolist())
-    notes.info("grid", f"{table.label} lists {counted(len(shared), 'cell')} under more than one '{name}', and their "
-               f"rows are added up: {first_few(shared, 3)}. --where {name}=CODE takes the part of one.")  # fmt: skip
+    notes.info(
+        "grid",
+        Message(
+            "{label} lists {count} under more than one '{name}', and their rows are added up: {listed}.",
+            label=table.label,
+            count=counted(len(shared), "cell"),
+            name=name,
+            listed=first_few(shared, 3),
+        ),
+        Advice("{--where:{name}=CODE} takes the part of one.", name=name),
+    )
 
 
 def _ids(table: Table, rows: Ints, used: list[Any], request: ZoneRequest) -> list[str] | None:
@@ -138,7 +166,7 @@ def _ids(table: Table, rows: Ints, used: list[Any], request: ZoneRequest) -> lis
     return next((texts for texts in candidates if len(set(texts) - {""}) == len(rows)), None)
 
 
-def _lattice(centres: Floats, label: str, name: Any) -> tuple[Ints, float, float]:
+def _lattice(centres: Floats, label: Text, name: Any) -> tuple[Ints, float, float]:
     """Each centre's step along an axis, the first centre, and the step's size, which is 0 if all are in line."""
     distinct, index = np.unique(centres, return_inverse=True)
     gaps = np.diff(distinct)
@@ -151,7 +179,12 @@ def _lattice(centres: Floats, label: str, name: Any) -> tuple[Ints, float, float
     off = np.abs(distinct - distinct[0] - steps * size) > _OFF_LATTICE * size
     if off.any():
         raise InputError(
-            f"The centres in '{name}' of {label} are not evenly spaced ({first_few(distinct[off])}), "
-            "so it is not a regular grid. Give the coordinates in the CRS in which the grid was made."
+            Message(
+                "The centres in '{name}' of {label} are not evenly spaced ({listed}), so it is not a regular grid. "
+                "Give the coordinates in the CRS in which the grid was made.",
+                name=name,
+                label=label,
+                listed=first_few(distinct[off]),
+            )
         )
     return steps[index], float(distinct[0]), float(size)

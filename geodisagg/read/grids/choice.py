@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, counted, first_few, suggest
+from ...messages import Advice, Mention, Message, Text
 from ..columns import folded, position_of
 from ..ids import text_of
 
@@ -25,29 +26,39 @@ class GridChoice:
     alone: bool = True  # it is the only --value
 
 
-def variable_named(name: str | None, names: Sequence[str], label: str) -> str:
+def variable_named(name: str | None, names: Sequence[str], label: Text) -> str:
     """The variable or table that a name means: exactly, in any case, without its group, or by position."""
     if not names:
-        raise InputError(f"{label} holds no grid.")
+        raise InputError(Message("{label} holds no grid.", label=label))
     if name is None:
         if len(names) > 1:
-            raise InputError(f"{label} holds several variables. Name one, as FILE:NAME. {suggest('', names)}")
+            raise InputError(
+                Message("{label} holds several variables. Name one, as FILE:NAME.", label=label), suggest("", names)
+            )
         return names[0]
     found = [key for key in names if key == name.lstrip("/")]
     found = found or [key for key in names if folded(name) in (folded(key), folded(key.rpartition("/")[2]))]
     if not found and (position := position_of(name)) is not None and position >= 0:
         found = list(names[position : position + 1])
     if len(found) != 1:
-        raise InputError(f"{label} has no gridded variable '{name}'. {suggest(name, names)}")
+        raise InputError(
+            Message("{label} has no gridded variable '{name}'.", label=label, name=name), suggest(name, names)
+        )
     return found[0]
 
 
-def picked(dimensions: Mapping[str, list[str]], choice: GridChoice, label: str) -> dict[str, int]:
+def picked(dimensions: Mapping[str, list[str]], choice: GridChoice, label: Text) -> dict[str, int]:
     """The position along each further dimension, given by its entries. One of several is never assumed."""
     lengths = [len(entries) for entries in dimensions.values()]
     if choice.band is not None:
         if choice.steps:
-            raise InputError(f"--band and {choice.flag} both choose from {label}. Give one of them.")
+            raise InputError(
+                Message(
+                    "{--band} and {option} both choose from {label}. Give one of them.",
+                    option=Mention(choice.flag),
+                    label=label,
+                )
+            )
         position = np.unravel_index(_band_number(choice.band, int(np.prod(lengths)), label) - 1, lengths or [1])
         return dict(zip(dimensions, map(int, position), strict=False))
     chosen: dict[str, int] = {}
@@ -56,28 +67,59 @@ def picked(dimensions: Mapping[str, list[str]], choice: GridChoice, label: str) 
         name, equals, value = (part.strip() for part in step.rpartition("="))
         name = name if equals or len(several or dimensions) != 1 else (several or list(dimensions))[0]
         if not dimensions:
-            raise InputError(f"{choice.flag} has no meaning for {label}, which has no steps or bands to choose from.")
+            raise InputError(
+                Message(
+                    "{option} has no meaning for {label}, which has no steps or bands to choose from.",
+                    option=Mention(choice.flag),
+                    label=label,
+                )
+            )
         if name not in dimensions:
             problem = f"has no further dimension '{name}'" if equals else "needs DIMENSION=VALUE"
-            raise InputError(f"{choice.flag} {step}: {label} {problem}. {suggest(name, dimensions)}")
+            raise InputError(
+                Message(
+                    "{option}: {label} {problem}.", option=Mention(choice.flag, (step,)), label=label, problem=problem
+                ),
+                suggest(name, dimensions),
+            )
         found = _matching(dimensions[name], value)
         if len(found) != 1 or name in chosen:
             entries = [dimensions[name][at] for at in found] if len(found) > 1 else dimensions[name]
-            raise InputError(f"{choice.flag} {step} must pick one '{name}' of {label}, from: {first_few(entries, 12)}.")
+            raise InputError(
+                Message(
+                    "{option} must pick one '{name}' of {label}, from: {listed}.",
+                    option=Mention(choice.flag, (step,)),
+                    name=name,
+                    label=label,
+                    listed=first_few(entries, 12),
+                )
+            )
         chosen[name] = found[0]
     for name in several:
         if name not in chosen:
             raise InputError(
-                f"{label} has a further dimension, '{name}' ({first_few(dimensions[name]) or 'empty'}). "
-                f"Pick one entry with {choice.flag} {name}=VALUE, or by position with {choice.flag} {name}=#1."
+                Message(
+                    "{label} has a further dimension, '{name}' ({listed}).",
+                    label=label,
+                    name=name,
+                    listed=first_few(dimensions[name]) or "empty",
+                ),
+                Advice(
+                    "Pick one entry with {option}, or by position with {mention}.",
+                    option=Mention(choice.flag, (f"{name}=VALUE",)),
+                    mention=Mention(choice.flag, (f"{name}=#1",)),
+                ),
             )
     return dict.fromkeys(dimensions, 0) | chosen
 
 
-def _band_number(band: Any, count: int, label: str) -> int:
+def _band_number(band: Any, count: int, label: Text) -> int:
     if isinstance(band, bool) or not isinstance(band, int | np.integer) or not 1 <= band <= count:
         valid = "1" if count == 1 else f"a number from 1 to {count}"
-        raise InputError(f"{label} has {counted(count, 'band')}, and no band {band!r}. Set --band to {valid}.")
+        raise InputError(
+            Message("{label} has {count}, and no band {band!r}.", label=label, count=counted(count, "band"), band=band),
+            Advice("Set {--band} to {valid}.", valid=valid),
+        )
     return int(band)
 
 

@@ -9,6 +9,7 @@ from ..._util.arrays import Bools, Floats, Ints, Shapes
 from ..._util.frames import free_name
 from ..._util.notes import Notes
 from ...errors import InputError, counted, first_few
+from ...messages import Advice, Message, Text
 from .. import sizes
 from ..crs import extent_text
 from ..layers import read_layer
@@ -31,8 +32,8 @@ def is_grid(source: Any) -> bool:
 
 
 def read_grid(request: ZoneRequest, notes: Notes) -> GridZones:
-    label = label_of(request.source, "COARSE")
-    with grid_files(request.source, "COARSE", label) as files:
+    label = label_of(request.source, Message("{COARSE}"))
+    with grid_files(request.source, Message("{COARSE}"), label) as files:
         bands: dict[str, Band] = {}
         for value in request.values:
             choice = GridChoice(request.where, "--where", value=value, alone=len(request.values) == 1)
@@ -40,14 +41,25 @@ def read_grid(request: ZoneRequest, notes: Notes) -> GridZones:
             bands[free_name(band.content.name, set(bands), fold=str)] = band
             first = next(iter(bands.values()))
             if others:
-                raise InputError(f"The tiles of {label} are not on one lattice, as zones must be. Run each on its own.")
+                raise InputError(
+                    Message(
+                        "The tiles of {label} are not on one lattice, as zones must be. Run each on its own.",
+                        label=label,
+                    )
+                )
             if (band.transform, band.width, band.height) != (first.transform, first.width, first.height):
                 raise InputError(
-                    f"'{value}' of {label} is not on the same grid as the first --value. Run it separately."
+                    Message(
+                        "'{value}' of {label} is not on the same grid as the first {--value}. Run it separately.",
+                        value=value,
+                        label=label,
+                    )
                 )
             if request.kind == "total" and (reason := band.content.not_total):
                 notes.warn(
-                    "values", f"'{band.content.name}' {reason}, which is not a total per cell: it needs --kind mean."
+                    "values",
+                    f"'{band.content.name}' {reason}, which is not a total per cell.",
+                    Advice("It needs {--kind:mean}."),
                 )
         rows, columns = _kept(first, request, label)
         planes = {name: _plane(band, rows, columns, name, request, notes) for name, band in bands.items()}
@@ -56,34 +68,60 @@ def read_grid(request: ZoneRequest, notes: Notes) -> GridZones:
             _report_cut(bands, rows, columns, request, label, notes)
     if request.units is None and filled.sum() > sizes.GRID_ZONES:
         raise InputError(
-            f"{label} has {filled.sum():,} cells with a value, and the limit is {sizes.GRID_ZONES:,}. Give the units "
-            "of your region as FINE, to which it is then cut, or save that part as a file of its own."
+            Message(
+                "{label} has {count:,} cells with a value, and the limit is {grid_zones:,}. Save the part for your "
+                "region as a file of its own.",
+                label=label,
+                count=filled.sum(),
+                grid_zones=sizes.GRID_ZONES,
+            ),
+            Advice("You can also give the units of your region as {FINE}, to which it is then cut."),
         )
-    sizes.check_span(int(filled.sum()), sizes.GRID_ZONES, f"The part of {label} that has values")
+    sizes.check_span(int(filled.sum()), sizes.GRID_ZONES, Message("The part of {label} that has values", label=label))
     row, column = (np.flatnonzero(kept)[at] for kept, at in zip((rows, columns), np.nonzero(filled), strict=True))
     values, ids = {name: plane[filled] for name, plane in planes.items()}, _cell_ids(row, column)
     for name, numbers in values.items():
         if np.isinf(numbers).any():
             named = first_few(np.asarray(ids)[np.isinf(numbers)])
-            raise InputError(f"'{name}' of {label} is infinite in the cells {named}. Mark them as nodata.")
+            raise InputError(
+                Message(
+                    "'{name}' of {label} is infinite in the cells {named}. Mark them as nodata.",
+                    name=name,
+                    label=label,
+                    named=named,
+                )
+            )
     notes.info(
-        "grid", f"{label} is a grid: {len(row):,} of its {counted(filled.size, 'cell')} have a value and are zones."
+        "grid",
+        Message(
+            "{label} is a grid: {count:,} of its {filled} have a value and are zones.",
+            label=label,
+            count=len(row),
+            filled=counted(filled.size, "cell"),
+        ),
     )
     frame, values = cell_frame(_shapes(first, row, column), ids, values, first.crs, label, notes)
     is_rotated = first.crs.is_geographic and first.crs.is_derived
     return (frame.to_crs(4326) if is_rotated else frame), values
 
 
-def _kept(band: Band, request: ZoneRequest, label: str) -> tuple[Bools, Bools]:
+def _kept(band: Band, request: ZoneRequest, label: Text) -> tuple[Bools, Bools]:
     """The rows and columns to read."""
     rows, columns = np.ones(band.height, bool), np.ones(band.width, bool)
     if request.units is not None and band.width * band.height > min(_READ_WHOLE, sizes.GRID_ZONES):
-        units = read_layer(request.units.source, role="FINE", notes=Notes(), reading=request.reading)
+        units = read_layer(request.units.source, role=Message("{FINE}"), notes=Notes(), reading=request.reading)
         rows, columns = near(units, band)
         if not rows.any():
             raise InputError(
-                f"{label} does not meet FINE. It spans {extent_text(band.bounds)} in {band.crs.name}, and FINE spans "
-                f"{extent_text(units.total_bounds)} in {units.crs.name}. Check the files and their CRS."
+                Message(
+                    "{label} does not meet {FINE}. It spans {extent} in {name}, and {FINE} spans {extent_text} in "
+                    "{units}. Check the files and their CRS.",
+                    label=label,
+                    extent=extent_text(band.bounds),
+                    name=band.crs.name,
+                    extent_text=extent_text(units.total_bounds),
+                    units=units.crs.name,
+                )
             )
     sizes.check_span(int(rows.sum()) * int(columns.sum()) * len(request.values), sizes.GRID_CELLS, label)
     return rows, columns
@@ -102,21 +140,34 @@ def _stored(band: Band, left: int, top: int, width: int, height: int) -> Floats:
 
 def _plane(band: Band, rows: Bools, columns: Bools, name: str, request: ZoneRequest, notes: Notes) -> Floats:
     stored = np.block([[_stored(band, x, y, w, h) for x, w in _runs(columns)] for y, h in _runs(rows)])
-    return without_codes(stored, request.reading.missing, f"'{name}' of {band.label}", notes) * band.scale + band.offset
+    return (
+        without_codes(
+            stored, request.reading.missing, Message("'{name}' of {label}", name=name, label=band.label), notes
+        )
+        * band.scale
+        + band.offset
+    )
 
 
 def _report_cut(
-    bands: dict[str, Band], rows: Bools, columns: Bools, request: ZoneRequest, label: str, notes: Notes
+    bands: dict[str, Band], rows: Bools, columns: Bools, request: ZoneRequest, label: Text, notes: Notes
 ) -> None:
-    cut = f"{label} is cut to the {columns.sum():,} by {rows.sum():,} cells around FINE."
+    cut = Message(
+        "{label} is cut to the {count:,} by {rows:,} cells around {FINE}.",
+        label=label,
+        count=columns.sum(),
+        rows=rows.sum(),
+    )
     if request.kind != "total" or len(rows) * len(columns) > sizes.GRID_CELLS:
-        notes.info("grid", f"{cut} The rest is not read.")
+        notes.info("grid", Message("{cut} The rest is not read.", cut=cut))
         return
     beyond = {name: _sum_beyond(band, rows, columns, request.reading.missing) for name, band in bands.items()}
     amounts = ", ".join(
         f"{total:,.{'0f' if abs(total) >= 1000 else '4g'}} of '{name}'" for name, total in beyond.items()
     )
-    (notes.warn if any(beyond.values()) else notes.info)("grid", f"{cut} Left out with the rest: {amounts}.")
+    (notes.warn if any(beyond.values()) else notes.info)(
+        "grid", Message("{cut} Left out with the rest: {amounts}.", cut=cut, amounts=amounts)
+    )
 
 
 def _sum_beyond(band: Band, rows: Bools, columns: Bools, missing: tuple[float, ...] | None) -> float:

@@ -14,6 +14,7 @@ from urllib.parse import quote
 
 from ..._util.paths import plainly_named
 from ...errors import InputError, first_few
+from ...messages import Message, Text
 from .. import archives, sizes
 from ..sources import NETCDF_SUFFIXES, PARQUET_SUFFIXES, existing, head_of, is_path, source_files, split_source
 from ..vector.stored import VECTOR_SUFFIXES
@@ -87,23 +88,29 @@ def _holds_raster(source: Any, path: Path, inner: str | None, if_both: bool) -> 
 
 
 @contextmanager
-def grid_files(source: Any, role: str, label: str) -> Iterator[list[GridFile]]:
+def grid_files(source: Any, role: Text, label: Text) -> Iterator[list[GridFile]]:
     """The files in order. Those of an archive are unpacked, as windows of a packed file are slow, and then removed."""
     items = source if isinstance(source, list | tuple) else [source]
     if not items or not all(map(is_path, items)):
-        raise InputError(f"{role} takes the path of a raster file, or a list of them, not a {type(source).__name__}.")
+        raise InputError(
+            Message(
+                "{role} takes the path of a raster file, or a list of them, not a {__name__}.",
+                role=role,
+                __name__=type(source).__name__,
+            )
+        )
     with ExitStack() as stack:
         files = {(file.path.resolve(), file.inner): file for item in items for file in _files(item, role, label, stack)}
         yield [GridFile(stack.enter_context(plainly_named(f.path)), f.name, f.inner) for f in files.values()]
 
 
-def _files(source: Any, role: str, label: str, stack: ExitStack, *, outer: bool = True) -> list[GridFile]:
+def _files(source: Any, role: Text, label: Text, stack: ExitStack, *, outer: bool = True) -> list[GridFile]:
     path, inner = split_source(source)
     if _is_pattern(path):
         names = [str(file) for file in _matches(path)]
         names = _rasters(names) or [name for name in names if name.lower().endswith((".zip", ".gz"))] or names
         if not names:
-            raise InputError(f"No file matches '{path}' of {role}. Check its path.")
+            raise InputError(Message("No file matches '{path}' of {role}. Check its path.", path=path, role=role))
         return [file for name in names for file in _files(f"{name}:{inner}" if inner else name, role, label, stack)]
     path, suffix = existing(source, role)[0], path.suffix.lower()
     if suffix == ".gz":
@@ -123,7 +130,7 @@ def _files(source: Any, role: str, label: str, stack: ExitStack, *, outer: bool 
     return [GridFile(own, name, inner) for own, name in zip(_on_disk(path, names, label, stack), names, strict=True)]
 
 
-def _on_disk(path: Path, names: list[str], label: str, stack: ExitStack) -> list[Path]:
+def _on_disk(path: Path, names: list[str], label: Text, stack: ExitStack) -> list[Path]:
     """Members of a folder or an archive. A raster's other files share its stem or its folder; a VRT may need any."""
     if path.is_dir():
         return [path / name for name in names]
@@ -150,7 +157,7 @@ def _matches(pattern: Path) -> list[Path]:
     return [file for file in source_files(pattern) if file.exists()]
 
 
-def _names_in(path: Path, label: str) -> list[str]:
+def _names_in(path: Path, label: Text) -> list[str]:
     if path.is_dir():
         return sorted(item.name for item in path.iterdir() if not item.name.startswith("."))
     with archives.opened(path, label) as archive:
@@ -162,7 +169,7 @@ def _rasters(names: list[str]) -> list[str]:
     return next(filter(None, found), [])
 
 
-def _members(names: list[str], inner: str | None, path: Path, label: str) -> tuple[list[str], str | None]:
+def _members(names: list[str], inner: str | None, path: Path, label: Text) -> tuple[list[str], str | None]:
     """The rasters that MEMBER, MEMBER:VARIABLE or VARIABLE means among these names, and that variable."""
     rasters = _rasters(names)
     if inner is not None:
@@ -172,7 +179,9 @@ def _members(names: list[str], inner: str | None, path: Path, label: str) -> tup
         if rasters and not _has_variables(rasters):
             archives.choose(rasters, member, path, label)
     if not rasters:
-        raise InputError(f"{label} holds no raster, only: {first_few(names) or 'nothing'}.")
+        raise InputError(
+            Message("{label} holds no raster, only: {listed}.", label=label, listed=first_few(names) or "nothing")
+        )
     return rasters, inner
 
 
@@ -185,7 +194,7 @@ def _has_variables(rasters: list[str]) -> bool:
     return any(name.lower().endswith((*NETCDF_SUFFIXES, ".h5", ".hdf", ".gpkg")) for name in rasters)
 
 
-def _gunzipped(path: Path, folder: Path, label: str) -> Path:
+def _gunzipped(path: Path, folder: Path, label: Text) -> Path:
     with (folder / path.stem).open("wb") as file:
         file.writelines(archives.gunzipped(path, sizes.LAYER_BYTES, label))
     with suppress(OSError):  # the CRS of an ASCII grid lies beside it

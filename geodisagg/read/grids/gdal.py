@@ -18,6 +18,7 @@ from rasterio.windows import Window
 from ..._util.arrays import Bools
 from ..._util.notes import Notes
 from ...errors import InputError, first_few
+from ...messages import Advice, Mention, Message, Text
 from ..columns import folded, output_name
 from ..crs import settle_crs
 from ..sources import head_of
@@ -36,7 +37,7 @@ _VRT_SOURCE = re.compile(r"<Source(?:Filename|Dataset)[^>]*>([^<]*)", re.I)
 @dataclass(frozen=True)
 class _Pixels:
     name: str
-    label: str
+    label: Text
     index: int
     dtype: str
     nodata: float | None
@@ -57,7 +58,13 @@ class _Pixels:
                     if self.masked:
                         valid[part] = dataset.read_masks(self.index, window=window) > 0
         except RasterioError as error:
-            raise InputError(f"{self.label} cannot be read; it may be damaged: {error.__cause__ or error}") from error
+            raise InputError(
+                Message(
+                    "{label} cannot be read; it may be damaged: {__cause__}",
+                    label=self.label,
+                    __cause__=error.__cause__ or error,
+                )
+            ) from error
         if self.nodata is not None:
             with np.errstate(over="ignore"):
                 valid &= values != self.nodata
@@ -72,7 +79,7 @@ def _opened(name: str) -> Iterator[Any]:
         yield dataset
 
 
-def open_raster(file: GridFile, choice: GridChoice, label: str, crs: Any, notes: Notes) -> Band:
+def open_raster(file: GridFile, choice: GridChoice, label: Text, crs: Any, notes: Notes) -> Band:
     _refuse_remote(file.path, label)
     try:
         with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
@@ -80,21 +87,28 @@ def open_raster(file: GridFile, choice: GridChoice, label: str, crs: Any, notes:
             with _opened(name) as dataset:
                 return _band(dataset, file, variable, choice, label, crs, notes)
     except RasterioError as error:
-        raise InputError(f"{label} cannot be read as a raster: {error.__cause__ or error}") from error
+        raise InputError(
+            Message("{label} cannot be read as a raster: {__cause__}", label=label, __cause__=error.__cause__ or error)
+        ) from error
 
 
-def _refuse_remote(path: Path, label: str, depth: int = 0) -> None:
+def _refuse_remote(path: Path, label: Text, depth: int = 0) -> None:
     head = head_of(path)
     sources = _VRT_SOURCE.findall(path.read_text("utf-8", "replace")) if b"<VRTDataset" in head else []
     if (head.lstrip()[:1] in b"<{" and _SERVICE.search(head)) or any(
         re.search(r"/vsi(?!g?zip)|://|&lt;", s) for s in sources
     ):
-        raise InputError(f"{label} points to data held elsewhere, and only local files are read. Save it as a GeoTIFF.")
+        raise InputError(
+            Message(
+                "{label} points to data held elsewhere, and only local files are read. Save it as a GeoTIFF.",
+                label=label,
+            )
+        )
     for source in set(sources) if depth < 3 else ():
         _refuse_remote(path.parent / source, label, depth + 1)
 
 
-def _dataset_name(file: GridFile, choice: GridChoice, label: str) -> tuple[str, str | None]:
+def _dataset_name(file: GridFile, choice: GridChoice, label: Text) -> tuple[str, str | None]:
     """The file itself or one of its variables, and the name of that variable."""
     with rasterio.open(file.path) as dataset:
         tags = dataset.tags(ns="SUBDATASETS")
@@ -107,20 +121,32 @@ def _dataset_name(file: GridFile, choice: GridChoice, label: str) -> tuple[str, 
             return dataset.name, None
     names = {key: name for key, name in names.items() if not key.endswith(("_bnds", "_bounds"))}
     if not names and file.inner:
-        raise InputError(f"{label} names '{file.inner}', but that file has no variables or tables. Leave the name out.")
+        raise InputError(
+            Message(
+                "{label} names '{inner}', but that file has no variables or tables. Leave the name out.",
+                label=label,
+                inner=file.inner,
+            )
+        )
     variable = variable_named(file.inner or choice.value, list(names), label)
     return names[variable], variable
 
 
 def _band(
-    dataset: Any, file: GridFile, variable: str | None, choice: GridChoice, label: str, crs: Any, notes: Notes
+    dataset: Any, file: GridFile, variable: str | None, choice: GridChoice, label: Text, crs: Any, notes: Notes
 ) -> Band:
     index, name = _chosen(dataset, variable if file.inner is None else None, choice, label, notes)
     if dataset.transform == rasterio.Affine.identity() or dataset.transform.is_degenerate:
-        raise InputError(f"{label} does not say where its pixels lie. Export it with its georeference, as a GeoTIFF.")
+        raise InputError(
+            Message(
+                "{label} does not say where its pixels lie. Export it with its georeference, as a GeoTIFF.", label=label
+            )
+        )
     at, transform = index - 1, tuple(dataset.transform)[:6]
     if dataset.dtypes[at].startswith("complex"):
-        raise InputError(f"{label} holds complex numbers. Export their real part or their magnitude.")
+        raise InputError(
+            Message("{label} holds complex numbers. Export their real part or their magnitude.", label=label)
+        )
     stated = dataset.crs.to_wkt() if dataset.crs else None
     if dataset.driver == "netCDF":
         stated = _netcdf_crs(dataset, file, stated, label, notes)
@@ -132,7 +158,7 @@ def _band(
     return Band(label, pixels, crs, transform, *size, block, *packing, _content(dataset, index, file, name))
 
 
-def _chosen(dataset: Any, variable: str | None, choice: GridChoice, label: str, notes: Notes) -> tuple[int, str]:
+def _chosen(dataset: Any, variable: str | None, choice: GridChoice, label: Text, notes: Notes) -> tuple[int, str]:
     """The number of the band that is meant, and the name of its output columns."""
     tags, descriptions = dataset.tags(), dataset.descriptions
     steps = {name: _entries(tags, name) for name in re.findall(r"[^{},]+", tags.get("NETCDF_DIM_EXTRA", ""))}
@@ -142,8 +168,16 @@ def _chosen(dataset: Any, variable: str | None, choice: GridChoice, label: str, 
             return _band_named(descriptions, choice, label)
         if choice.band is None and not choice.steps:
             if (count := sum(colour != ColorInterp.alpha for colour in dataset.colorinterp)) > 1:
-                notes.warn("raster", f"{label} has {count} bands ({first_few(steps['band'])}), and the first is read. "
-                           f"Choose one with {choice.flag} band=NAME, or {choice.flag} band=#1.")  # fmt: skip
+                notes.warn(
+                    "raster",
+                    Message(
+                        "{label} has {count} bands ({listed}), and the first is read.",
+                        label=label,
+                        count=count,
+                        listed=first_few(steps["band"]),
+                    ),
+                    Advice("Choose one with {option}.", option=Mention(choice.flag, ("band=NAME", "band=#1"))),
+                )
             return 1, variable or ""
     elif not steps and choice.value is not None and variable is None and not choice.steps:
         return _band_named(descriptions, choice, label)
@@ -160,7 +194,7 @@ def _entries(tags: dict[str, str], dimension: str) -> list[str]:
     return entries_of(values, tags.get(f"{dimension}#units", ""), tags.get(f"{dimension}#calendar", "standard"))
 
 
-def _band_named(descriptions: tuple[str | None, ...], choice: GridChoice, label: str) -> tuple[int, str]:
+def _band_named(descriptions: tuple[str | None, ...], choice: GridChoice, label: Text) -> tuple[int, str]:
     name = str(choice.value)
     described = [band for band, text in enumerate(descriptions, 1) if text and folded(text) == folded(name)]
     if len(described) == 1:
@@ -172,10 +206,13 @@ def _band_named(descriptions: tuple[str | None, ...], choice: GridChoice, label:
     if len(descriptions) == 1 and choice.alone:
         return 1, name
     bands = first_few((f"{band} ({text})" if text else band for band, text in enumerate(descriptions, 1)), 20)
-    raise InputError(f"{label} has no single band '{name}'. Give --value the number or the name of one of: {bands}.")
+    raise InputError(
+        Message("{label} has no single band '{name}'.", label=label, name=name),
+        Advice("Give {--value} the number or the name of one of: {bands}.", bands=bands),
+    )
 
 
-def _netcdf_crs(dataset: Any, file: GridFile, stated: str | None, label: str, notes: Notes) -> str | None:
+def _netcdf_crs(dataset: Any, file: GridFile, stated: str | None, label: Text, notes: Notes) -> str | None:
     """The CRS of a NetCDF variable, once it is checked that its last dimension is x, as GDAL assumes."""
     variables: dict[str, dict[str, str]] = {}
     for key, value in dataset.tags().items():
@@ -190,9 +227,16 @@ def _netcdf_crs(dataset: Any, file: GridFile, stated: str | None, label: str, no
             if centres.size == dataset.width and np.allclose([centres.min(), centres.max()], ends, 0, abs(step) / 10):
                 along_columns.add(axis)
     if along_columns == {"y"}:
-        raise InputError(f"{label} has '{axes['y']}' as its last dimension, where x is usual.")
+        raise InputError(
+            Message("{label} has '{axes}' as its last dimension, where x is usual.", label=label, axes=axes["y"])
+        )
     if along_columns == {"x", "y"}:
-        notes.warn("grid", f"The last dimension of {label} is taken to be x. `pip install netCDF4` would check that.")
+        notes.warn(
+            "grid",
+            Message(
+                "The last dimension of {label} is taken to be x. `pip install netCDF4` would check that.", label=label
+            ),
+        )
     if stated is None and axes and all(is_degrees(name, variables[name]) for name in axes.values()):
         return lon_lat(label, notes)
     if (
@@ -200,8 +244,14 @@ def _netcdf_crs(dataset: Any, file: GridFile, stated: str | None, label: str, no
         and not dataset.crs.is_geographic
         and not any({"crs_wkt", "spatial_ref"} & set(v) for v in variables.values())
     ):
-        notes.warn("crs", f"The grid mapping of {label} is read by GDAL, which may mistake the unit of its false "
-                   "easting. `pip install netCDF4` lets it be read in full.")  # fmt: skip
+        notes.warn(
+            "crs",
+            Message(
+                "The grid mapping of {label} is read by GDAL, which may mistake the unit of its false easting. `pip "
+                "install netCDF4` lets it be read in full.",
+                label=label,
+            ),
+        )
     return stated
 
 

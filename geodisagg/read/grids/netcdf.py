@@ -17,6 +17,7 @@ from pyproj import CRS, Transformer
 from ..._util.arrays import Bools, Floats
 from ..._util.notes import Notes
 from ...errors import InputError, first_few
+from ...messages import Advice, Message, Text
 from ..crs import parse_crs, settle_crs
 from .axes import axis_of, cell_edges, is_degrees, is_rotated, lon_lat, metres_of, positions, unit_in
 from .band import Band, Content, nominal_metres
@@ -33,8 +34,11 @@ class NoAxes(InputError):
     """The file places its grid in some other way than by coordinates."""
 
 
+_ROTATED_POLE = "+proj=ob_tran +o_proj=longlat +o_lat_p=POLE_LAT +lon_0=POLE_LON_PLUS_180 +datum=WGS84"
+
+
 @contextmanager
-def _opened(path: Path, label: str) -> Iterator[Any]:
+def _opened(path: Path, label: Text) -> Iterator[Any]:
     """On Windows the library opens only ASCII paths, so any other file is mapped into memory by Python."""
     try:
         with _LIBRARY, ExitStack() as stack:
@@ -47,13 +51,17 @@ def _opened(path: Path, label: str) -> Iterator[Any]:
             memory = handle.read() + bytes(1 << 16) if small else mmap.mmap(handle.fileno(), 0, access=mmap.ACCESS_READ)
             yield stack.enter_context(netCDF4.Dataset("mapped.nc", memory=memory))
     except (OSError, RuntimeError) as error:
-        raise InputError(f"{label} cannot be read as NetCDF: {error}. It may be damaged or cut short.") from error
+        raise InputError(
+            Message(
+                "{label} cannot be read as NetCDF: {error}. It may be damaged or cut short.", label=label, error=error
+            )
+        ) from error
 
 
 @dataclass(frozen=True)
 class _Pixels:
     path: Path
-    label: str
+    label: Text
     variable: str
     index: tuple[int | str, ...]  # a position, "x" or "y" for each dimension
     unpacked: bool
@@ -69,7 +77,7 @@ class _Pixels:
         return values.astype(values.dtype.newbyteorder("="), copy=False), ~np.ma.getmaskarray(plane)
 
 
-def open_variable(source: GridFile, choice: GridChoice, label: str, crs: Any, notes: Notes) -> Band:
+def open_variable(source: GridFile, choice: GridChoice, label: Text, crs: Any, notes: Notes) -> Band:
     with _opened(source.path, label) as file, warnings.catch_warnings(action="ignore"):
         stored = sum(item.size * item.dtype.itemsize for item in file.variables.values() if item.dtype is not str)
         if file.data_model.startswith("NETCDF3") and source.path.stat().st_size < stored:
@@ -78,16 +86,26 @@ def open_variable(source: GridFile, choice: GridChoice, label: str, crs: Any, no
         name = variable_named(inner or choice.value, _gridded(file), label)
         variable, about = file[name], file[name].__dict__
         if np.dtype(variable.dtype).kind not in "iuf":
-            raise InputError(f"The variable '{name}' of {label} does not hold numbers.")
+            raise InputError(Message("The variable '{name}' of {label} does not hold numbers.", name=name, label=label))
         x, y = (_coordinate(variable, axis, label) for axis in "xy")
         plane: dict[str, int | str] = {x.dimensions[0]: "x", y.dimensions[0]: "y"}
         if len(plane) == 1:
-            raise InputError(f"'{name}' of {label} is given at a list of points, and not on a grid.")
+            raise InputError(
+                Message("'{name}' of {label} is given at a list of points, and not on a grid.", name=name, label=label)
+            )
         steps = {dimension.name: _entries(variable, dimension) for dimension in variable.get_dims()}
         steps = {key: entries for key, entries in steps.items() if key not in plane}
         position = picked(steps, choice, label)
         if read := [f"{key} {entries[position[key]]}" for key, entries in steps.items() if len(entries) > 1]:
-            notes.info("grid", f"'{variable.name}' of {label} is read at {' and '.join(read)}.")
+            notes.info(
+                "grid",
+                Message(
+                    "'{name}' of {label} is read at {listed}.",
+                    name=variable.name,
+                    label=label,
+                    listed=" and ".join(read),
+                ),
+            )
         crs, edges = _placed(variable, x, y, label, crs, notes)
         unpacked = "_Unsigned" in about  # the library tells such bytes only while it unpacks them
         packing = {} if unpacked else about
@@ -128,7 +146,7 @@ def _in_reach(variable: Any) -> dict[str, Any]:
     return found
 
 
-def _coordinate(variable: Any, axis: str, label: str) -> Any:
+def _coordinate(variable: Any, axis: str, label: Text) -> Any:
     """The one-dimensional variable that gives x or y along one of a variable's dimensions."""
     along = [
         item for item in _in_reach(variable).values() if item.ndim == 1 and item.dimensions[0] in variable.dimensions
@@ -137,8 +155,14 @@ def _coordinate(variable: Any, axis: str, label: str) -> Any:
         if axis_of(item.name, item.__dict__) == axis:
             return item
     raise NoAxes(
-        f"'{variable.name}' of {label} has no {axis} coordinate along {first_few(variable.dimensions)}. "
-        "Only grids with one-dimensional x and y, or longitude and latitude, are read."
+        Message(
+            "'{name}' of {label} has no {axis} coordinate along {listed}. Only grids with one-dimensional x and y, or "
+            "longitude and latitude, are read.",
+            name=variable.name,
+            label=label,
+            axis=axis,
+            listed=first_few(variable.dimensions),
+        )
     )
 
 
@@ -155,15 +179,18 @@ def _entries(variable: Any, dimension: Any) -> list[str]:
     return entries_of(values, str(getattr(item, "units", "")), str(getattr(item, "calendar", "standard")))
 
 
-def _placed(variable: Any, x: Any, y: Any, label: str, given: Any, notes: Notes) -> tuple[CRS, tuple[Floats, Floats]]:
+def _placed(variable: Any, x: Any, y: Any, label: Text, given: Any, notes: Notes) -> tuple[CRS, tuple[Floats, Floats]]:
     """The CRS, and the edges of the columns and rows in its unit."""
     reach = _in_reach(variable)
     stated = _stated_crs(variable, x, y, label, given, notes)
     meant = stated or (None if given is None else parse_crs(given))
     if is_rotated(y.name, y.__dict__) and not (meant is not None and meant.is_geographic and meant.is_derived):
         raise InputError(
-            f"{label} has rotated longitudes and latitudes, and no grid mapping that gives the pole. Add one, or name "
-            'it with --crs "+proj=ob_tran +o_proj=longlat +o_lat_p=POLE_LAT +lon_0=POLE_LON_PLUS_180 +datum=WGS84".'
+            Message(
+                "{label} has rotated longitudes and latitudes, and no grid mapping that gives the pole. Add one.",
+                label=label,
+            ),
+            Advice("You can also name it with {--crs:{rotated_pole}}.", rotated_pole=_ROTATED_POLE),
         )
     units = [unit_in(meant, item.__dict__, label) for item in (x, y)]
     centres = [positions(item[:]) * unit for item, unit in zip((x, y), units, strict=True)]
@@ -174,12 +201,20 @@ def _placed(variable: Any, x: Any, y: Any, label: str, given: Any, notes: Notes)
         bounds = reach.get(getattr(item, "bounds", ""))
         bounds = positions(bounds[:]) * unit if bounds is not None and bounds.shape == (item.size, 2) else None
         round_globe = crs.is_geographic and item is x
-        edges.append(cell_edges(own, bounds, other, round_globe=round_globe, what=f"'{item.name}' of {label}"))
+        edges.append(
+            cell_edges(
+                own,
+                bounds,
+                other,
+                round_globe=round_globe,
+                what=Message("'{name}' of {label}", name=item.name, label=label),
+            )
+        )
     _compare_with_degrees(variable, (y.dimensions[0], x.dimensions[0]), crs, edges, label, notes)
     return crs, (edges[0], edges[1])
 
 
-def _stated_crs(variable: Any, x: Any, y: Any, label: str, given: Any, notes: Notes) -> CRS | None:
+def _stated_crs(variable: Any, x: Any, y: Any, label: Text, given: Any, notes: Notes) -> CRS | None:
     reach, in_degrees = _in_reach(variable), is_degrees(y.name, y.__dict__)
     words = _listed(variable, "grid_mapping")
     if x.name in words[1:]:  # the long form, "osgb: x y wgs84: lat lon"
@@ -193,15 +228,22 @@ def _stated_crs(variable: Any, x: Any, y: Any, label: str, given: Any, notes: No
             if words or crs.is_geographic and not crs.is_derived or not in_degrees:
                 return crs
         except ValueError as error:
-            problem = f"The grid mapping '{name}' of {label} does not define a CRS: {error}."
+            problem = Message(
+                "The grid mapping '{name}' of {label} does not define a CRS: {error}.",
+                name=name,
+                label=label,
+                error=error,
+            )
             if given is None and not in_degrees:
-                raise InputError(f"{problem} Correct it, or name the projection with --crs.") from error
+                raise InputError(
+                    problem, "Correct it.", Advice("You can also name the projection with {--crs}.")
+                ) from error
             notes.info("crs", problem)
     return CRS(lon_lat(label, notes)) if in_degrees else None
 
 
 def _compare_with_degrees(
-    variable: Any, plane: tuple[str, str], crs: CRS, edges: list[Floats], label: str, notes: Notes
+    variable: Any, plane: tuple[str, str], crs: CRS, edges: list[Floats], label: Text, notes: Notes
 ) -> None:
     """Warn if the longitudes and latitudes that come with a projected grid put its corners elsewhere than the CRS."""
     beside = [item for item in _in_reach(variable).values() if item.dimensions == plane]
@@ -217,8 +259,15 @@ def _compare_with_degrees(
         off = np.hypot(east / np.ptp(across[0]), (y - down.mean(axis=1)[:, None]) / np.ptp(down[0]))
     metres = np.ptp(down[0]) * nominal_metres(crs)
     if (cells := off[np.isfinite(off)].max(initial=0)) > max(0.5, 500 / metres):  # a datum accounts for less
-        notes.warn("crs", f"The CRS of {label} and its own longitudes and latitudes differ by {cells:,.1f} cells. "
-                   "The CRS is used: check the grid mapping, and the units of its false easting.")  # fmt: skip
+        notes.warn(
+            "crs",
+            Message(
+                "The CRS of {label} and its own longitudes and latitudes differ by {cells:,.1f} cells. The CRS is "
+                "used: check the grid mapping, and the units of its false easting.",
+                label=label,
+                cells=cells,
+            ),
+        )
 
 
 def _spacing(edges: Floats) -> tuple[float, float, bool]:

@@ -6,6 +6,7 @@ from typing import Any
 
 from ..._util.notes import Notes
 from ...errors import InputError
+from ...messages import Message, Text
 from ..sources import NETCDF_SUFFIXES, head_of
 from .band import Band
 from .choice import GridChoice
@@ -13,19 +14,19 @@ from .files import GridFile
 from .tiles import mosaics
 
 
-def open_bands(files: list[GridFile], choice: GridChoice, label: str, crs: Any, notes: Notes) -> list[Band]:
+def open_bands(files: list[GridFile], choice: GridChoice, label: Text, crs: Any, notes: Notes) -> list[Band]:
     """One band for each lattice that the files lie on. No two of them have a valid pixel in the same place."""
     if len(files) == 1:
         return [_open(files[0], choice, label, crs, notes)]
     tiles = []
     for file in files:
         heard = Notes()
-        tiles.append(_open(file, choice, f"'{file.name}' of {label}", crs, heard))
+        tiles.append(_open(file, choice, Message("'{name}' of {label}", name=file.name, label=label), crs, heard))
         notes.extend(note for note in heard if note.level == "warning" or file is files[0])
     return mosaics(tiles, [file.name for file in files], label, notes)
 
 
-def _open(file: GridFile, choice: GridChoice, label: str, crs: Any, notes: Notes) -> Band:
+def _open(file: GridFile, choice: GridChoice, label: Text, crs: Any, notes: Notes) -> Band:
     from .gdal import open_raster
 
     if not (file.path.suffix.lower() in NETCDF_SUFFIXES or head_of(file.path).startswith(b"CDF")):

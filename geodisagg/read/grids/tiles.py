@@ -10,6 +10,7 @@ from pyproj import Transformer
 from ..._util.arrays import Bools, Floats, Ints
 from ..._util.notes import Notes
 from ...errors import InputError, counted, first_few
+from ...messages import Message, Text
 from .band import Band
 
 _ALIGNED = 0.02  # of a pixel
@@ -62,7 +63,7 @@ def _part(tile: Band, place: Ints, low: Ints, high: Ints) -> tuple[NDArray[Any],
     return tile.read(*(low - place[:2]).tolist(), *(high - low).tolist())
 
 
-def mosaics(tiles: list[Band], names: list[str], label: str, notes: Notes) -> list[Band]:
+def mosaics(tiles: list[Band], names: list[str], label: Text, notes: Notes) -> list[Band]:
     groups: list[dict[int, Ints]] = []  # for each lattice, the places of its tiles
     for at, tile in enumerate(tiles):
         for group in groups:
@@ -71,7 +72,15 @@ def mosaics(tiles: list[Band], names: list[str], label: str, notes: Notes) -> li
                 break
         else:
             groups.append({at: np.array([0, 0, tile.width, tile.height])})
-    notes.info("grid", f"{label} is read as {counted(len(tiles), 'tile')}: {first_few(names)}.")
+    notes.info(
+        "grid",
+        Message(
+            "{label} is read as {count}: {listed}.",
+            label=label,
+            count=counted(len(tiles), "tile"),
+            listed=first_few(names),
+        ),
+    )
     bands = []
     for group in groups:
         own, places = [tiles[at] for at in group], np.array(list(group.values()))
@@ -79,12 +88,26 @@ def mosaics(tiles: list[Band], names: list[str], label: str, notes: Notes) -> li
         bands.append(replace(_joined(own, places) if len(own) > 1 else own[0], label=label))
     firsts, sizes = first_few(names[min(group)] for group in groups), [band.pixel_metres for band in bands]
     if max(sizes) > _UNLIKE_SIZES * min(sizes):
-        raise InputError(f"{label} holds rasters of very different pixel sizes ({firsts}), which are not tiles of one "
-                         "map. Name one, or a wildcard that matches one set.")  # fmt: skip
+        raise InputError(
+            Message(
+                "{label} holds rasters of very different pixel sizes ({firsts}), which are not tiles of one map. Name "
+                "one, or a wildcard that matches one set.",
+                label=label,
+                firsts=firsts,
+            )
+        )
     above = [[other for other in bands[:at] if _may_overlap(band, other)] for at, band in enumerate(bands)]
     if any(above):
-        notes.warn("grid", f"The tiles of {label} are on {len(bands)} different lattices ({firsts}). Where these "
-                   "overlap, a pixel counts unless an earlier tile has data at its centre.")  # fmt: skip
+        notes.warn(
+            "grid",
+            Message(
+                "The tiles of {label} are on {count} different lattices ({firsts}). Where these overlap, a pixel "
+                "counts unless an earlier tile has data at its centre.",
+                label=label,
+                count=len(bands),
+                firsts=firsts,
+            ),
+        )
     return [replace(band, pixels=_Beneath(band, own)) if own else band for band, own in zip(bands, above, strict=True)]
 
 
@@ -125,7 +148,7 @@ def _joined(tiles: list[Band], places: Ints) -> Band:
     return replace(first, pixels=pixels, transform=(a, b, c, d, e, f), width=width, height=height, edges=edges)
 
 
-def _compare_overlaps(tiles: list[Band], places: Ints, names: list[str], label: str, notes: Notes) -> None:
+def _compare_overlaps(tiles: list[Band], places: Ints, names: list[str], label: Text, notes: Notes) -> None:
     """Tiles of one map agree where they overlap. Years or pollutants in one folder do not."""
     doubts = []
     for later, place in enumerate(places):
@@ -138,11 +161,21 @@ def _compare_overlaps(tiles: list[Band], places: Ints, names: list[str], label: 
             same_place, pair = (places[at] == place).all(), f"'{names[at]}' and '{names[later]}'"
             if differ and same_place:
                 raise InputError(
-                    f"{label} holds several rasters of one place with different values, such as {pair}, so they are "
-                    "not tiles. Name one, as FOLDER/NAME or FILE.zip:NAME, or a wildcard that matches one set."
+                    Message(
+                        "{label} holds several rasters of one place with different values, such as {pair}, so they "
+                        "are not tiles. Name one, as FOLDER/NAME or FILE.zip:NAME, or a wildcard that matches one set.",
+                        label=label,
+                        pair=pair,
+                    )
                 )
             if differ or (same_place and (end - start < high[at] - low[at]).any()):
                 doubts.append(pair)
     if doubts:
-        notes.warn("grid", f"Tiles of {label} overlap and may not agree: {first_few(doubts, 3)}. There, the first "
-                   "that has data counts.")  # fmt: skip
+        notes.warn(
+            "grid",
+            Message(
+                "Tiles of {label} overlap and may not agree: {listed}. There, the first that has data counts.",
+                label=label,
+                listed=first_few(doubts, 3),
+            ),
+        )

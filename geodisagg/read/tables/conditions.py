@@ -8,6 +8,7 @@ import pandas as pd
 from ..._util.arrays import Bools
 from ..._util.notes import Notes
 from ...errors import InputError, first_few, suggest
+from ...messages import Mention, Message, Text
 from ..columns import folded
 from ..ids import texts_of
 from .codes import compact
@@ -22,7 +23,7 @@ def meeting(
     conditions: Sequence[str],
     column_of: Callable[[str], Hashable],
     *,
-    label: str,
+    label: Text,
     option: str,
     notes: Notes,
 ) -> Bools:
@@ -37,19 +38,44 @@ def meeting(
         meant = _meant(value.strip(), list(dict.fromkeys(texts)))
         if not meant:
             hint = suggest(value, dict.fromkeys(filter(None, texts)))
-            raise InputError(f"No row of {label} has {column} = '{value}' ({option}). {hint}")
+            raise InputError(
+                Message(
+                    "No row of {label} has {column} = '{value}' ({option}).",
+                    label=label,
+                    column=column,
+                    value=value,
+                    option=Mention(option),
+                ),
+                hint,
+            )
         if meant != [value.strip()]:
-            notes.info("table", f"{option} {condition} is taken to mean '{first_few(meant)}'.")
+            notes.info(
+                "table",
+                Message(
+                    "{option} is taken to mean '{listed}'.",
+                    option=Mention(option, (condition,)),
+                    listed=first_few(meant),
+                ),
+            )
         equal = pd.Index(texts).isin(meant)
         if left.endswith("!"):
             kept &= ~equal
         else:
             any_of[column] = equal | any_of.get(column, equal)
     kept = np.logical_and.reduce([kept, *any_of.values()])
-    typed = f"{option} {', '.join(conditions)}"
+    typed = Mention(option, (", ".join(conditions),))
     if not kept.any():
-        raise InputError(f"No row of {label} meets all of {typed}.")
-    notes.info("table", f"{typed} keeps {kept.sum():,} of the {len(frame):,} rows of {label}.")
+        raise InputError(Message("No row of {label} meets all of {typed}.", label=label, typed=typed))
+    notes.info(
+        "table",
+        Message(
+            "{typed} keeps {count:,} of the {frame:,} rows of {label}.",
+            typed=typed,
+            count=kept.sum(),
+            frame=len(frame),
+            label=label,
+        ),
+    )
     return kept
 
 

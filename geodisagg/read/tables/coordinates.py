@@ -13,6 +13,7 @@ import shapely
 from ..._util.arrays import Bools
 from ..._util.notes import Notes
 from ...errors import InputError
+from ...messages import Advice, Message, Text
 from ..ids import attribute_columns, texts_of
 from ..numerals import kind_of
 from ..requests import Reading
@@ -63,7 +64,11 @@ def crs_by_name(table: Table, axes: tuple[Any, Any], given: Any, notes: Notes) -
     """WGS 84, if the columns are called longitude and latitude and --crs says nothing else."""
     if given is not None or "lat" not in str(axes[1]).lower():
         return None
-    notes.info("crs", f"{table.label} gives longitude and latitude, which are taken as WGS 84; --crs names another.")
+    notes.info(
+        "crs",
+        Message("{label} gives longitude and latitude, which are taken as WGS 84.", label=table.label),
+        Advice("{--crs} names another CRS."),
+    )
     return "EPSG:4326"
 
 
@@ -76,17 +81,21 @@ def _unplaced_amounts(table: Table, axes: tuple[Any, Any]) -> Bools:
 
 
 def points_from_table(
-    source: Any, role: str, notes: Notes, reading: Reading, sheet: str | None, prefix: str
+    source: Any, role: Text, notes: Notes, reading: Reading, sheet: str | None, prefix: str
 ) -> gpd.GeoDataFrame:
     """A point for each row. A row that has numbers and no coordinates stays, with no geometry."""
     table = read_table(source, Wanted(role, prefix, sheet=sheet, signs=[_has_axes]), notes, reading.encoding)
     if (axes := coordinate_columns(table)) is None:
-        raise InputError(f"{table.label} has no geometry, and no columns named x and y, or lon and lat.")
+        raise InputError(
+            Message("{label} has no geometry, and no columns named x and y, or lon and lat.", label=table.label)
+        )
     rows = np.flatnonzero(placed_rows(table, axes) | _unplaced_amounts(table, axes))
     lines = [f"line {line}" for line in table.frame.index[rows]]
     x, y = (table.coordinates(axis, rows, lines, reading, notes) for axis in axes)
     if len(rows) > 2 and np.allclose([x[-1], y[-1]], [np.nansum(x[:-1]), np.nansum(y[:-1])], rtol=1e-6, atol=0):
-        notes.info("table", f"The last row of {table.label} adds up the others, and is passed over.")
+        notes.info(
+            "table", Message("The last row of {label} adds up the others, and is passed over.", label=table.label)
+        )
         rows, lines, x, y = rows[:-1], lines[:-1], x[:-1], y[:-1]
     frame = table.frame.iloc[rows].reset_index(drop=True)
     for name in frame.columns if table.aliases else ():

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from ..._util.notes import Notes
 from ...errors import InputError
+from ...messages import Message, Text
 from .. import archives, sizes
 from ..codepages import decode
 from ..numerals import kind_of
@@ -20,11 +21,13 @@ _SEPARATORS = "\t;|, "  # the later ones also occur inside cells, so the earlier
 _LONGEST_CELL = 20  # lines
 
 
-def read_delimited(path: Path, label: str, notes: Notes, encoding: str | None, expected: Iterable[str]) -> Worksheet:
+def read_delimited(path: Path, label: Text, notes: Notes, encoding: str | None, expected: Iterable[str]) -> Worksheet:
     text = decode(_bytes_of(path, label), label=label, notes=notes, encoding=encoding, expected=expected)
     text = text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n")
     if text.count("\0") > 2 + len(text) // 1000 or re.match(r"\s*(?:<[?!A-Za-z]|[{\[]\s*[\"{]|%PDF)", text):
-        raise InputError(f"{label} is not a table of separated values. Save it as CSV or as an Excel workbook.")
+        raise InputError(
+            Message("{label} is not a table of separated values. Save it as CSV or as an Excel workbook.", label=label)
+        )
     if declared := re.match(r'"?sep=(.)"?[^\n]*', text, re.IGNORECASE):
         separator, text = declared[1].replace('"', ","), text[declared.end() :]
     else:
@@ -41,12 +44,18 @@ def read_delimited(path: Path, label: str, notes: Notes, encoding: str | None, e
                 lines.append(line)
             line = reader.line_num + 1
     except csv.Error:
-        raise InputError(f'Line {line} of {label} opens a quotation mark (") that is not closed. Remove it.') from None
+        raise InputError(
+            Message(
+                'Line {line} of {label} opens a quotation mark (") that is not closed. Remove it.',
+                line=line,
+                label=label,
+            )
+        ) from None
     sizes.check_span(len(rows) * max(map(len, rows), default=0), sizes.TABLE_CELLS, label)
     return _with_commented_header(Worksheet(rows, lines, separator))
 
 
-def _bytes_of(path: Path, label: str) -> bytes:
+def _bytes_of(path: Path, label: Text) -> bytes:
     sizes.check_bytes(path.stat().st_size, sizes.TABLE_BYTES, label)
     if not head_of(path).startswith(b"\x1f\x8b"):
         return path.read_bytes()

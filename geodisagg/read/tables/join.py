@@ -9,6 +9,7 @@ import pandas as pd
 from ..._util.arrays import Bools, Floats, Ints
 from ..._util.notes import Notes
 from ...errors import InputError, counted, first_few
+from ...messages import Message, Text
 from ..ids import attribute_columns, text_of, texts_of
 from ..numerals import is_percent, kind_of
 from ..requests import Reading
@@ -59,7 +60,12 @@ class Join:
         ids = [self.codes[row] for row in used]
         numbers[rows >= 0] = self.table.numbers(column, used, ids, reading, notes)[position]
         if str(column) != name:
-            notes.info("table", f"{name} is the column '{column}' of {self.table.label}.")
+            notes.info(
+                "table",
+                Message(
+                    "{name} is the column '{column}' of {label}.", name=name, column=column, label=self.table.label
+                ),
+            )
         return numbers
 
     def is_percent(self, name: str) -> bool:
@@ -91,7 +97,7 @@ def join_table(
     key: str,
     values: Sequence[str],
     *,
-    against: str,
+    against: Text,
     reading: Reading = Reading(),
     each: str | None = None,
     adds_up: bool = True,
@@ -108,7 +114,10 @@ def join_table(
     known = set(match.ours) - {""}
     matched = np.array([code in known for code in match.theirs])
     if not matched.any():
-        raise InputError(no_match(codes, against, theirs, f"'{column}' of {table.label}") + _better_key(codes, table))
+        raise InputError(
+            no_match(codes, against, theirs, Message("'{column}' of {label}", column=column, label=table.label)),
+            _better_key(codes, table),
+        )
     amounts = list(dict.fromkeys(found[0] for name in values if len(found := table.columns_for(name)) == 1))
     forms = np.array([form or compact(code) for form, code in zip(match.theirs, theirs, strict=True)], dtype=object)
     levels = None if each is None else levels_of(table, each, pd.factorize(forms)[0], matched, theirs)
@@ -173,11 +182,17 @@ def _row_names(table: Table, rows: Ints, codes: list[str], matched: Bools) -> tu
     return tuple(names)
 
 
-def no_match(ours: Sequence[str], our_label: str, theirs: Sequence[str], their_label: str) -> str:
+def no_match(ours: Sequence[str], our_label: Text, theirs: Sequence[str], their_label: Text) -> Message:
     def sample(codes: Sequence[str]) -> str:
         return first_few((f"'{code[:30]}'" for code in dict.fromkeys(codes) if code), 3) or "all empty"
 
-    return f"No code in {our_label} ({sample(ours)}) matches one in {their_label} ({sample(theirs)})."
+    return Message(
+        "No code in {our_label} ({sample}) matches one in {their_label} ({theirs}).",
+        our_label=our_label,
+        sample=sample(ours),
+        their_label=their_label,
+        theirs=sample(theirs),
+    )
 
 
 def spelling_of(match: Match, ours: Sequence[str], theirs: Sequence[str]) -> str:
@@ -198,8 +213,8 @@ def _better_key(codes: Sequence[str], table: Table) -> str:
     known = set(codes) - {""}
     for position, column in enumerate(attribute_columns(table.frame)[:30], 1):
         if 2 * len(known.intersection(texts_of(table.frame[column]))) > len(known):
-            return f" The table's column '{column}' (#{position}) does match: name it as the key."
-    return " Check that both columns hold codes of the same kind and level."
+            return f"The table's column '{column}' (#{position}) does match: name it as the key."
+    return "Check that both columns hold codes of the same kind and level."
 
 
 def report_join(join: Join, ids: Sequence[str], noun: str, notes: Notes) -> None:
@@ -207,24 +222,55 @@ def report_join(join: Join, ids: Sequence[str], noun: str, notes: Notes) -> None
     label, lacking = join.table.label, np.flatnonzero(join.rows < 0)
     notes.info(
         "join",
-        f"{label}: {len(ids) - len(lacking):,} of {counted(len(ids), noun)} matched, {len(lacking):,} unmatched; "
-        f"{counted(len(join.spare), 'row')} of the table unmatched, and {join.ignored_text()}{join.spelling}",
+        Message(
+            "{label}: {count:,} of {noun} matched, {lacking:,} unmatched; {join} of the table unmatched, and "
+            "{ignored_text}{spelling}",
+            label=label,
+            count=len(ids) - len(lacking),
+            noun=counted(len(ids), noun),
+            lacking=len(lacking),
+            join=counted(len(join.spare), "row"),
+            ignored_text=join.ignored_text(),
+            spelling=join.spelling,
+        ),
     )
     if len(lacking):
         notes.warn(
             "join",
-            f"{label} has no row for {counted(len(lacking), noun)}: {first_few(ids[at] for at in lacking.tolist())}.",
+            Message(
+                "{label} has no row for {count}: {listed}.",
+                label=label,
+                count=counted(len(lacking), noun),
+                listed=first_few(ids[at] for at in lacking.tolist()),
+            ),
         )
     if len(join.spare):
         named = first_few(join.codes[row] for row in join.spare)
         share = f" That is {join.spare_share}." if join.spare_share else ""
-        notes.warn("join", f"No {noun} has the code of {counted(len(join.spare), 'row')} of {label}, "
-                   f"whose values are left out: {named}.{share}")  # fmt: skip
+        notes.warn(
+            "join",
+            Message(
+                "No {noun} has the code of {count} of {label}, whose values are left out: {named}.{share}",
+                noun=noun,
+                count=counted(len(join.spare), "row"),
+                label=label,
+                named=named,
+                share=share,
+            ),
+        )
     report_strays(join, noun, notes)
 
 
 def report_strays(join: Join, noun: str, notes: Notes) -> None:
     if names := join.stray.names:
-        notes.warn("join", f"Left out of {join.table.label} for want of a {noun}'s code: "
-                   f"{join.stray.share or 'amounts'}, on {first_few(names)}. Unless such rows are totals of others, "
-                   "the result lacks that much.")  # fmt: skip
+        notes.warn(
+            "join",
+            Message(
+                "Left out of {label} for want of a {noun}'s code: {share}, on {listed}. Unless such rows are totals "
+                "of others, the result lacks that much.",
+                label=join.table.label,
+                noun=noun,
+                share=join.stray.share or "amounts",
+                listed=first_few(names),
+            ),
+        )

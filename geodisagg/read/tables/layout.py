@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..._util.notes import Notes
+from ...messages import Message, Text
 from ..ids import attribute_columns
 from ..numerals import Hint, kind_of, proofs_of
 from .header import Worksheet
@@ -42,7 +43,7 @@ def split_first_column(frame: pd.DataFrame) -> None:
             frame[names] = cells.fillna("").to_numpy(dtype=object)
 
 
-def fill_blocks(frame: pd.DataFrame, columns: list[Any], label: str, notes: Notes) -> None:
+def fill_blocks(frame: pd.DataFrame, columns: list[Any], label: Text, notes: Notes) -> None:
     """Pivot tables print a label once for a block of rows. Where all blocks are of one size, repeat it."""
     for column in columns:
         if not (frame[column] == "").any():
@@ -52,7 +53,15 @@ def fill_blocks(frame: pd.DataFrame, columns: list[Any], label: str, notes: Note
         size = len(rows) // max(len(labelled), 1)
         if size > 1 and np.array_equal(labelled, np.arange(0, len(rows), size)) and len(rows) % size == 0:
             frame.loc[frame.index[rows], column] = np.repeat(frame[column].to_numpy()[rows[labelled]], size)
-            notes.info("table", f"In {label}, each entry of '{column}' is taken to hold for its {size} rows.")
+            notes.info(
+                "table",
+                Message(
+                    "In {label}, each entry of '{column}' is taken to hold for its {size} rows.",
+                    label=label,
+                    column=column,
+                    size=size,
+                ),
+            )
 
 
 def decimal_hint(whole: pd.DataFrame, column: Hashable, separator: str | None) -> Hint | None:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..._util.arrays import Bools, Ints
 from ...errors import InputError, first_few
+from ...messages import Advice, Mention, Message
 from ..ids import texts_of
 from .repeats import refuse_repeats
 from .table import Table
@@ -38,8 +39,15 @@ def levels_of(table: Table, each: str, zone: Ints, used: Bools, ids: Sequence[st
     texts = level_names(table.frame[column])
     if blank := [ids[at] for at in np.flatnonzero(used & (texts == "")).tolist()]:
         raise InputError(
-            f"{table.label} has rows with nothing in '{column}' (--each), at {first_few(blank)}. "
-            f"Fill those cells, or leave the rows out with {table.prefix}where '{each}!='."
+            Message(
+                "{label} has rows with nothing in '{column}' ({--each}), at {listed}. Fill those cells.",
+                label=table.label,
+                column=column,
+                listed=first_few(blank),
+            ),
+            Advice(
+                "You can also leave the rows out with {where}.", where=Mention(f"{table.prefix}where", (f"{each}!=",))
+            ),
         )
     names = sorted(set(texts[used]), key=_natural)
     return Levels(names, zone, pd.Index(names).get_indexer(texts))

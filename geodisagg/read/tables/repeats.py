@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..._util.arrays import Ints
 from ...errors import InputError, first_few
+from ...messages import Advice, Mention, Message, joined
 from ..ids import attribute_columns, texts_of
 from .table import Table
 
@@ -22,16 +23,27 @@ def refuse_repeats(
     group = pd.factorize(groups.iloc[rows])[0]
     repeated = first_few(names[row] for row in rows[np.unique(group, return_index=True)[1]])
     lines = first_few(table.frame.index[rows[group == 0]])
-    problem = f"{table.label} has several rows with the same {what}: {repeated} (the first on lines {lines})."
+    problem = Message(
+        "{label} has several rows with the same {what}: {repeated} (the first on lines {lines}).",
+        label=table.label,
+        what=what,
+        repeated=repeated,
+        lines=lines,
+    )
     others = {name: texts_of(table.frame[name].iloc[rows]) for name in attribute_columns(table.frame)}
     others = {name: texts for name, texts in others.items() if name not in keys + values}
     telling = _telling_columns(group, others)
     if not telling:
-        raise InputError(f"{problem} No other column tells them apart: keep one row of each, or add them up.")
+        raise InputError(problem, "No other column tells them apart: keep one row of each, or add them up.")
     differences = " and ".join(f"'{name}' ({first_few(dict.fromkeys(others[name]))})" for name in telling)
     conditions = [f"{name}={others[name][np.flatnonzero(group == 0)[-1]]}" for name in telling]
-    example = " ".join(f"{table.prefix}where " + (f'"{text}"' if " " in text else text) for text in conditions)
-    raise InputError(f"{problem} They differ in {differences}. Choose the rows to use, such as with {example}.")
+    mentions = [Mention(table.prefix + "where", (condition,)) for condition in conditions]
+    example = joined(*(Message("{where}", where=mention) for mention in mentions))
+    raise InputError(
+        problem,
+        f"They differ in {differences}.",
+        Advice("Choose the rows to use, such as with {example}.", example=example),
+    )
 
 
 def _telling_columns(group: Ints, columns: dict[Hashable, list[str]]) -> list[Hashable]:

@@ -14,6 +14,7 @@ from ..._util.arrays import Floats, Ints
 from ..._util.frames import free_name
 from ..._util.notes import Notes
 from ...errors import InputError, counted, first_few
+from ...messages import Mention, Message, Text
 from .. import archives
 from ..columns import folded, holds_keys, matching_columns, only_column, output_name, position_of
 from ..ids import attribute_columns
@@ -46,7 +47,7 @@ from .workbook import has_codes, has_names, read_workbook
 class Wanted:
     """What a run will ask of a table. It also helps to find the header, the sheet and the code page."""
 
-    role: str
+    role: Text
     prefix: str = "--"  # of the options that go with it: "--" or "--fine-"
     key: str | None = None
     names: Sequence[str] = ()
@@ -63,7 +64,7 @@ class Table:
 
     frame: pd.DataFrame
     whole: pd.DataFrame
-    label: str
+    label: Text
     prefix: str = "--"
     separator: str | None = None
     aliases: dict[Hashable, set[str]] = field(default_factory=dict)
@@ -113,14 +114,22 @@ class Table:
         cells = self.frame[column].iloc[rows]
         if shifted := sorted(self.overlong.intersection(cells.index)):
             raise InputError(
-                f"{self.label} has more cells than its header on line {first_few(shifted)}, so its columns cannot be "
-                f"trusted. A name or a number there probably holds the separator '{self.separator}' without quotes."
+                Message(
+                    "{label} has more cells than its header on line {listed}, so its columns cannot be trusted. A "
+                    "name or a number there probably holds the separator '{separator}' without quotes.",
+                    label=self.label,
+                    listed=first_few(shifted),
+                    separator=self.separator,
+                )
             )
         if self.cut_short in cells.index:
-            notes.warn("table", f"The last line of {self.label} has too few cells: the file may be cut short.")
+            notes.warn(
+                "table",
+                Message("The last line of {label} has too few cells: the file may be cut short.", label=self.label),
+            )
         return to_numbers(
             cells,
-            label=f"the column '{column}' of {self.label}",
+            label=Message("the column '{column}' of {label}", column=column, label=self.label),
             notes=notes,
             ids=lambda: ids,
             reading=reading,
@@ -158,12 +167,18 @@ def whole_table(source: Any, wanted: Wanted, notes: Notes, encoding: str | None 
     )
 
 
-def table_of(frame: pd.DataFrame, label: str, wanted: Wanted) -> Table:
+def table_of(frame: pd.DataFrame, label: Text, wanted: Wanted) -> Table:
     """A frame as a table. A named index becomes a last column, so that it can be the key."""
     if wanted.sheet is not None:
-        raise InputError(f"{wanted.prefix}sheet picks a sheet of a workbook, and {label} is not one.")
+        raise InputError(
+            Message(
+                "{sheet} picks a sheet of a workbook, and {label} is not one.",
+                sheet=Mention(f"{wanted.prefix}sheet"),
+                label=label,
+            )
+        )
     if len(frame) == 0:
-        raise InputError(f"{label} has no rows.")
+        raise InputError(Message("{label} has no rows.", label=label))
     cells = with_index_columns(pd.DataFrame(frame), _names_of(wanted))
     cells = cells.set_axis(pd.RangeIndex(1, len(cells) + 1))
     return Table(cells, cells, label, wanted.prefix)
@@ -175,7 +190,7 @@ def with_index_columns(frame: Any, names: Sequence[str | None]) -> Any:
     return frame.assign(**{name: frame.index.get_level_values(name) for name in levels}) if levels else frame
 
 
-def with_code_columns(frame: Any, names: Sequence[str | None], label: str) -> Any:
+def with_code_columns(frame: Any, names: Sequence[str | None], label: Text) -> Any:
     """A layer with a column for each of the codes ``names`` that is in its index, or is named as ``DEP+COM``."""
     given = [name for name in names if name]
     frame = with_index_columns(frame, [*given, *(part for name in given for part in part_names(name))])
@@ -184,10 +199,10 @@ def with_code_columns(frame: Any, names: Sequence[str | None], label: str) -> An
 
 
 def _read_sheet(
-    path: Path, inner: str | None, label: str, wanted: Wanted, notes: Notes, encoding: str | None
+    path: Path, inner: str | None, label: Text, wanted: Wanted, notes: Notes, encoding: str | None
 ) -> Worksheet:
     if path.is_dir():
-        raise InputError(f"{label} is a folder. Name a CSV or Excel file.")
+        raise InputError(Message("{label} is a folder. Name a CSV or Excel file.", label=label))
     if path.suffix.lower() == ".zip":
         with archives.unpacked(path, inner, label, table=True) as (member, rest):
             return _read_sheet(member, rest, label, wanted, notes, encoding)
@@ -199,9 +214,11 @@ def _read_sheet(
             *wanted.signs,
             partial(has_codes, codes=wanted.codes),
         ]
-        return read_workbook(path, label, notes, sheet, f"{wanted.prefix}sheet", signs)
+        return read_workbook(
+            path, label, notes, sheet, Message("{sheet}", sheet=Mention(f"{wanted.prefix}sheet")), signs
+        )
     if sheet is not None:
-        raise InputError(f"{label} is not a workbook, and has no sheet '{sheet}'.")
+        raise InputError(Message("{label} is not a workbook, and has no sheet '{sheet}'.", label=label, sheet=sheet))
     return read_delimited(path, label, notes, encoding, [*names, *wanted.where, *wanted.codes])
 
 
@@ -217,20 +234,30 @@ def _key_names(wanted: Wanted) -> list[str]:
     return part_names(wanted.key) if wanted.key else []
 
 
-def _from_sheet(sheet: Worksheet, label: str, wanted: Wanted, notes: Notes) -> Table:
+def _from_sheet(sheet: Worksheet, label: Text, wanted: Wanted, notes: Notes) -> Table:
     if not sheet.rows:
-        raise InputError(f"{label} is empty.")
+        raise InputError(Message("{label} is empty.", label=label))
     sheet = with_row_names(without_margin(sheet))
     header = find_header(sheet, _names_of(wanted), wanted.key, wanted.codes)
     rows, lines = sheet.rows[header.rows.stop :], sheet.lines[header.rows.stop :]
     if not rows:
-        raise InputError(f"{label} has a header and no rows of data.")
+        raise InputError(Message("{label} has a header and no rows of data.", label=label))
     if not header.rows:
-        notes.info("table", f"{label} has no header: its columns are named by position, such as #2.")
+        notes.info(
+            "table", Message("{label} has no header: its columns are named by position, such as #2.", label=label)
+        )
     elif header.rows != range(1):
         above = counted(header.rows.start, "title row")
-        notes.info("table", f"{label} has {above}, a header of {counted(len(header.rows), 'row')}, "
-                   f"and data from line {lines[0]}.")  # fmt: skip
+        notes.info(
+            "table",
+            Message(
+                "{label} has {above}, a header of {count}, and data from line {lines}.",
+                label=label,
+                above=above,
+                count=counted(len(header.rows), "row"),
+                lines=lines[0],
+            ),
+        )
     padded = [row + [""] * (len(header.names) - len(row)) for row in rows]
     frame = pd.DataFrame(padded, index=lines, columns=header.names, dtype=object)
     aliases: dict[Hashable, set[str]] = {
@@ -259,5 +286,5 @@ def pick_rows(table: Table, where: Sequence[str], notes: Notes) -> Table:
     """The table, reduced to the rows of --where."""
     if not where:
         return table
-    kept = meeting(table.frame, where, table.column, label=table.label, option=f"{table.prefix}where", notes=notes)
+    kept = meeting(table.frame, where, table.column, label=table.label, option=table.prefix + "where", notes=notes)
     return replace(table, frame=table.frame[kept])

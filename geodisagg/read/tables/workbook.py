@@ -12,6 +12,7 @@ from typing import Any
 
 from ..._util.notes import Notes
 from ...errors import InputError, first_few, suggest
+from ...messages import Advice, Message, Text
 from .. import archives, sizes
 from ..columns import folded, position_of
 from ..ids import text_of
@@ -24,7 +25,7 @@ _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})(\d{1,9})"[^>]*(
 
 
 def read_workbook(
-    path: Path, label: str, notes: Notes, sheet: str | None, option: str, signs: Sequence[Callable[[Worksheet], bool]]
+    path: Path, label: Text, notes: Notes, sheet: str | None, option: Text, signs: Sequence[Callable[[Worksheet], bool]]
 ) -> Worksheet:
     """The sheet that is asked for, or else the only one that is a table of numbers and shows the ``signs``."""
     from python_calamine import SheetTypeEnum, SheetVisibleEnum
@@ -38,19 +39,28 @@ def read_workbook(
         sheets = {title: _cells(book.get_sheet_by_name(title), label) for title in titles}
     filled = [title for title in titles if sheets[title].rows]
     if not filled:
-        raise InputError(f"{label} has no cells in {first_few(titles) or 'any sheet'}.")
+        raise InputError(
+            Message("{label} has no cells in {listed}.", label=label, listed=first_few(titles) or "any sheet")
+        )
     fitting = filled
     for fits in (_is_table, *signs, _has_numbers):
         if len(fitting) > 1:
             fitting = [title for title in fitting if fits(sheets[title])] or fitting
     if len(fitting) > 1:
-        raise InputError(f"{label} has several sheets: {first_few(fitting, 20)}. Choose one with {option}.")
+        raise InputError(
+            Message("{label} has several sheets: {listed}.", label=label, listed=first_few(fitting, 20)),
+            Advice("Choose one with {option}.", option=option),
+        )
     if len(filled) > 1:
-        notes.info("table", f"Of the sheets in {label}, only '{fitting[0]}' fits; {option} chooses another.")
+        notes.info(
+            "table",
+            Message("Of the sheets in {label}, only '{fitting}' fits.", label=label, fitting=fitting[0]),
+            Advice("{option} chooses another.", option=option),
+        )
     return sheets[fitting[0]]
 
 
-def read_sheets(path: Path, label: str) -> Iterator[tuple[str, Worksheet]]:
+def read_sheets(path: Path, label: Text) -> Iterator[tuple[str, Worksheet]]:
     """Every worksheet with its title, hidden ones too, one at a time."""
     from python_calamine import SheetTypeEnum
 
@@ -61,7 +71,7 @@ def read_sheets(path: Path, label: str) -> Iterator[tuple[str, Worksheet]]:
 
 
 @contextmanager
-def _opened(path: Path, label: str) -> Iterator[Any]:
+def _opened(path: Path, label: Text) -> Iterator[Any]:
     from python_calamine import CalamineError, CalamineWorkbook, PasswordError
 
     sizes.check_bytes(path.stat().st_size, sizes.TABLE_BYTES, label)
@@ -69,33 +79,43 @@ def _opened(path: Path, label: str) -> Iterator[Any]:
         with archives.opened(path, label) as archive:
             _check_size(archive, label)
             if not any(name.lower().startswith(("xl/", "xl\\", "content.xml")) for name in archive.namelist()):
-                raise InputError(f"{label} is a zip archive and no workbook. If it holds tables, name it .zip.")
+                raise InputError(
+                    Message("{label} is a zip archive and no workbook. If it holds tables, name it .zip.", label=label)
+                )
     elif path.stat().st_size % 64:  # an .xls file is made of whole sectors
-        raise InputError(f"{label} is cut short. Copy or download it again.")
+        raise InputError(Message("{label} is cut short. Copy or download it again.", label=label))
     try:
         yield CalamineWorkbook.from_filelike(io.BytesIO(path.read_bytes()))
     except BaseException as error:  # on some damaged files the library panics, which is not an Exception
         if not isinstance(error, CalamineError) and type(error).__name__ != "PanicException":
             raise
         if isinstance(error, PasswordError):
-            raise InputError(f"{label} is locked with a password. Save a copy without one.") from error
+            raise InputError(
+                Message("{label} is locked with a password. Save a copy without one.", label=label)
+            ) from error
         raise InputError(
-            f"{label} cannot be read as a workbook: {error}. If a spreadsheet program opens it, save it as .xlsx; "
-            "if not, it is cut short or is no workbook."
+            Message(
+                "{label} cannot be read as a workbook: {error}. If a spreadsheet program opens it, save it as .xlsx; "
+                "if not, it is cut short or is no workbook.",
+                label=label,
+                error=error,
+            )
         ) from error
 
 
-def _named(titles: list[str], wanted: str, label: str) -> str:
+def _named(titles: list[str], wanted: str, label: Text) -> str:
     found = [title for title in titles if title == wanted] or [t for t in titles if folded(t) == folded(wanted)]
     position = position_of(wanted)
     if not found and position is not None and 0 <= position < len(titles):
         return titles[position]
     if not found:
-        raise InputError(f"{label} has no sheet '{wanted}'. {suggest(wanted, titles)}")
+        raise InputError(
+            Message("{label} has no sheet '{wanted}'.", label=label, wanted=wanted), suggest(wanted, titles)
+        )
     return found[0]
 
 
-def _check_size(archive: zipfile.ZipFile, label: str) -> None:
+def _check_size(archive: zipfile.ZipFile, label: Text) -> None:
     """A sheet is held as a full rectangle, so one stray cell in a far corner could take all memory."""
     sizes.check_bytes(sum(item.file_size for item in archive.infolist()), sizes.WORKBOOK_BYTES, label)
     for name in archive.namelist():
@@ -107,17 +127,19 @@ def _check_size(archive: zipfile.ZipFile, label: str) -> None:
                         letters, rows = (set(part) for part in zip(*cells, strict=True))
                         height, width = max(height, *map(int, rows)), max(width, *map(_column_number, letters))
                     tail = chunk[-200:]
-            sizes.check_span(height * width, sizes.TABLE_CELLS, f"A sheet of {label}")
+            sizes.check_span(height * width, sizes.TABLE_CELLS, Message("A sheet of {label}", label=label))
 
 
 def _column_number(letters: bytes) -> int:
     return sum((letter - ord("A") + 1) * 26**power for power, letter in enumerate(reversed(letters)))
 
 
-def _cells(sheet: Any, label: str) -> Worksheet:
+def _cells(sheet: Any, label: Text) -> Worksheet:
     if sheet.end is None:
         return Worksheet([], [])
-    sizes.check_span((sheet.end[0] + 1) * (sheet.end[1] + 1), sizes.TABLE_CELLS, f"A sheet of {label}")
+    sizes.check_span(
+        (sheet.end[0] + 1) * (sheet.end[1] + 1), sizes.TABLE_CELLS, Message("A sheet of {label}", label=label)
+    )
     rows = ([_plain(cell) for cell in row] for row in sheet.to_python(skip_empty_area=False))
     filled = {line: row for line, row in enumerate(rows, 1) if any(str(cell).strip() for cell in row)}
     return Worksheet(list(filled.values()), list(filled))

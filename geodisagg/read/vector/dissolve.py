@@ -12,6 +12,7 @@ from ..._util.arrays import Floats, Ints
 from ..._util.notes import Notes
 from ...errors import InputError, counted, first_few
 from ...geometry.measure import plane_figures
+from ...messages import Advice, Message, Text
 from ..ids import attribute_columns, naming_columns, texts_of
 
 # Columns that describe the row or its shape, and so differ between the parts of one zone.
@@ -28,7 +29,7 @@ def groups_by_code(codes: list[str]) -> Ints:
 
 
 def groups_by_likeness(
-    frame: pd.DataFrame, values: Mapping[str, Floats], sources: list[Hashable], label: str, notes: Notes
+    frame: pd.DataFrame, values: Mapping[str, Floats], sources: list[Hashable], label: Text, notes: Notes
 ) -> tuple[Ints, Hashable | None]:
     """Rows that are alike in every attribute, one of which names zones; and that column.
 
@@ -59,10 +60,21 @@ def groups_by_likeness(
     ).any(axis=1)
     if counted_twice.any() and suspected.max() + 1 == counts[column]:
         named = first_few(dict.fromkeys(texts[column][counted_twice]))
-        doubt = f"Rows of {label} repeat both their '{column}' and their value ({named}), but differ in other columns"
+        doubt = Message(
+            "Rows of {label} repeat both their '{column}' and their value ({named}), but differ in other columns",
+            label=label,
+            column=column,
+            named=named,
+        )
         if len(frame) not in counts.values():
-            raise InputError(f"{doubt}. Name the column that identifies a zone with --zone-id.")
-        notes.warn("zones", f"{doubt}. Each counts as a zone; if they are parts of one, give --zone-id {column}.")
+            raise InputError(
+                Message("{doubt}.", doubt=doubt), Advice("Name the column that identifies a zone with {--zone-id}.")
+            )
+        notes.warn(
+            "zones",
+            Message("{doubt}. Each counts as a zone.", doubt=doubt),
+            Advice("If they are parts of one, give {--zone-id:{column}}.", column=column),
+        )
     return alike, column if alike.max() + 1 < len(frame) else None
 
 
@@ -74,7 +86,7 @@ def _distinct(*columns: np.ndarray) -> Ints:
     return group
 
 
-def one_value_each(values: Floats, group: Ints, ids: list[str], name: str, label: str) -> Floats:
+def one_value_each(values: Floats, group: Ints, ids: list[str], name: str, label: Text) -> Floats:
     """The value of each group. Its rows must agree, though all but one may be empty."""
     grouped = pd.Series(values).groupby(group)
     differing = np.flatnonzero(grouped.nunique() > 1)
@@ -82,13 +94,20 @@ def one_value_each(values: Floats, group: Ints, ids: list[str], name: str, label
         named = first_few(ids[at] for at in differing)
         example = first_few(f"{value:.15g}" for value in values[group == differing[0]])
         raise InputError(
-            f"Rows of {label} that share a code have different values of '{name}': {named} (the first has {example}). "
-            "Give each row the zone's whole total, pick rows with --where, or name a code that tells the zones apart."
+            Message(
+                "Rows of {label} that share a code have different values of '{name}': {named} (the first has "
+                "{example}). Give each row the zone's whole total, or name a code that tells the zones apart.",
+                label=label,
+                name=name,
+                named=named,
+                example=example,
+            ),
+            Advice("You can also pick rows with {--where}."),
         )
     return grouped.first().to_numpy(dtype=float)
 
 
-def dissolve(frame: gpd.GeoDataFrame, group: Ints, ids: list[str], label: str, notes: Notes) -> gpd.GeoDataFrame:
+def dissolve(frame: gpd.GeoDataFrame, group: Ints, ids: list[str], label: Text, notes: Notes) -> gpd.GeoDataFrame:
     """The first row of each group, with the union of the group's shapes. A copy of a row is not a part: refuse it."""
     sizes = np.bincount(group)
     several = np.flatnonzero(sizes > 1)
@@ -106,11 +125,23 @@ def dissolve(frame: gpd.GeoDataFrame, group: Ints, ids: list[str], label: str, n
                 copies.append(at)
     if copies:
         raise InputError(
-            f"{label} has duplicate rows that overlap for {counted(len(copies), 'zone')}: "
-            f"{first_few(ids[at] for at in copies)}. Remove the copies, or pick one row of each with --where."
+            Message(
+                "{label} has duplicate rows that overlap for {count}: {listed}. Remove the copies.",
+                label=label,
+                count=counted(len(copies), "zone"),
+                listed=first_few(ids[at] for at in copies),
+            ),
+            Advice("You can also pick one row of each with {--where}."),
         )
     result = frame.iloc[order[starts]].copy()
     result[frame.active_geometry_name] = gpd.array.from_shapely(merged, crs=frame.crs)
-    notes.warn("zones", f"{label} stores {counted(len(several), 'zone')} as several rows "
-               f"({first_few(ids[at] for at in several)}): each is dissolved and counts once.")  # fmt: skip
+    notes.warn(
+        "zones",
+        Message(
+            "{label} stores {count} as several rows ({listed}): each is dissolved and counts once.",
+            label=label,
+            count=counted(len(several), "zone"),
+            listed=first_few(ids[at] for at in several),
+        ),
+    )
     return result

@@ -14,6 +14,7 @@ from pyproj.exceptions import CRSError
 from shapely.errors import ShapelyError
 
 from ...errors import InputError
+from ...messages import Message, Text
 from .. import sizes
 from ..sources import PARQUET_SUFFIXES, head_of, source_files
 
@@ -23,30 +24,70 @@ _DRIVERS = {".gdb": "OpenFileGDB", ".gml": "GML", ".kml": "KML", ".fgb": "FlatGe
 _SAVE_AGAIN = "If QGIS opens it, save it from there as a GeoPackage."
 
 
-def check_permission(path: Path, label: str) -> None:
+def check_permission(path: Path, label: Text) -> None:
     """GDAL takes a part that it may not read for an empty one."""
     if shut := [part.name for part in source_files(path) if not os.access(part, os.R_OK)]:
-        raise InputError(f"{label} cannot be opened: there is no permission to read '{shut[0]}'.")
+        raise InputError(
+            Message("{label} cannot be opened: there is no permission to read '{shut}'.", label=label, shut=shut[0])
+        )
 
 
-def explained(error: Exception, path: Path, label: str) -> InputError:
+def explained(error: Exception, path: Path, label: Text) -> InputError:
     reason = str(error).split(";")[0].rstrip(". ").replace(str(path), "it").replace("'it' not", "it is not")
     if isinstance(error, OSError) and error.errno is not None:
         where = f" ('{error.filename}')" if error.filename else ""
-        return InputError(f"{label} cannot be opened: {error.strerror}{where}.")
+        return InputError(
+            Message("{label} cannot be opened: {strerror}{where}.", label=label, strerror=error.strerror, where=where)
+        )
     if re.search("is locked|being used by another", reason):
-        return InputError(f"{label} is locked by another program. Finish editing it there, or close it.")
+        return InputError(
+            Message("{label} is locked by another program. Finish editing it there, or close it.", label=label)
+        )
     if (driver := _DRIVERS.get(path.suffix.lower())) and driver not in pyogrio.list_drivers():
-        return InputError(f"{label} needs GDAL's {driver} driver, which this installation lacks. {_SAVE_AGAIN}")
+        return InputError(
+            Message(
+                "{label} needs GDAL's {driver} driver, which this installation lacks. {save_again}",
+                label=label,
+                driver=driver,
+                save_again=_SAVE_AGAIN,
+            )
+        )
     if isinstance(error, CRSError | pyogrio.errors.CRSError):
-        return InputError(f"{label} states a CRS that is not understood: {reason}. {_SAVE_AGAIN}")
+        return InputError(
+            Message(
+                "{label} states a CRS that is not understood: {reason}. {save_again}",
+                label=label,
+                reason=reason,
+                save_again=_SAVE_AGAIN,
+            )
+        )
     if re.match(rb"\s*<(?:!doctype html|html)", head_of(path), re.IGNORECASE):
-        return InputError(f"{label} is a web page, and not the data. Download the file itself.")
+        return InputError(Message("{label} is a web page, and not the data. Download the file itself.", label=label))
     if _is_broken(path):
-        return InputError(f"{label} cannot be read: {reason}. It is damaged, cut short, or not {FORMATS}.")
+        return InputError(
+            Message(
+                "{label} cannot be read: {reason}. It is damaged, cut short, or not {formats}.",
+                label=label,
+                reason=reason,
+                formats=FORMATS,
+            )
+        )
     if isinstance(error, DataSourceError) and "not recognized" in reason:
-        return InputError(f"{label} cannot be read: it holds no vector layer that GDAL knows. Give {FORMATS}.")
-    return InputError(f"{label} cannot be read: {reason}. {_SAVE_AGAIN} If not, copy or download it again.")
+        return InputError(
+            Message(
+                "{label} cannot be read: it holds no vector layer that GDAL knows. Give {formats}.",
+                label=label,
+                formats=FORMATS,
+            )
+        )
+    return InputError(
+        Message(
+            "{label} cannot be read: {reason}. {save_again} If not, copy or download it again.",
+            label=label,
+            reason=reason,
+            save_again=_SAVE_AGAIN,
+        )
+    )
 
 
 def _is_broken(path: Path) -> bool:

@@ -17,6 +17,7 @@ from shapely.errors import ShapelyError
 
 from ..._util.notes import Notes
 from ...geometry.seams import period_of
+from ...messages import Text
 from ..codepages import code_page, is_utf8
 from ..sources import printable
 
@@ -28,7 +29,7 @@ _ARROW_TYPES = {"object", "int32", "int64", "float64"}  # those that both routes
 class Request:
     """What is wanted of a file. ``geometry`` is polygon, line or point; None takes a table of any kind."""
 
-    label: str
+    label: Text
     notes: Notes
     geometry: str | None = "polygon"
     shapes: bool = True

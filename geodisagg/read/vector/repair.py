@@ -10,6 +10,7 @@ from ..._util.arrays import Bools, Shapes
 from ..._util.notes import Notes
 from ...errors import InputError, counted, first_few
 from ...geometry.measure import wraps_round
+from ...messages import LAYERS, Message, Text
 
 _DIMENSIONS = {"point": 0, "line": 1, "polygon": 2}
 _GATHER = (shapely.multipoints, shapely.multilinestrings, shapely.multipolygons)
@@ -17,7 +18,7 @@ _COLLECTION = shapely.GeometryType.GEOMETRYCOLLECTION
 
 
 def repair(
-    given: Shapes, geometry: str, crs: Any, *, label: str, role: str, notes: Notes, ids: Callable[[], list[str]]
+    given: Shapes, geometry: str, crs: Any, *, label: Text, role: Text, notes: Notes, ids: Callable[[], list[str]]
 ) -> Shapes:
     """A copy in which each shape is valid or None. ``ids`` names the rows, and is called only if one is at fault.
 
@@ -25,26 +26,52 @@ def repair(
     """
     shapes, dimension = given.copy(), _DIMENSIONS[geometry]
 
-    def report(rows: Bools, problem: str, outcome: str, say: Callable[[str, str], None]) -> None:
+    def report(rows: Bools, problem: str, outcome: str, say: Callable[[str, Text], None]) -> None:
         if rows.any():
             named = first_few(np.asarray(ids())[rows])
-            say("repair", f"{label} has {counted(int(rows.sum()), 'row')} with {problem} ({named}): {outcome}.")
-            if role in ("COARSE", "FINE"):
-                notes.flag("coarse" if role == "COARSE" else "fine", problem, np.flatnonzero(rows))
+            say(
+                "repair",
+                Message(
+                    "{label} has {count} with {problem} ({named}): {outcome}.",
+                    label=label,
+                    count=counted(int(rows.sum()), "row"),
+                    problem=problem,
+                    named=named,
+                    outcome=outcome,
+                ),
+            )
+            if str(role) in LAYERS:
+                notes.flag("coarse" if str(role) == "COARSE" else "fine", problem, np.flatnonzero(rows))
 
     absent = shapely.is_missing(shapes) | shapely.is_empty(shapes)
     if absent.all():
-        raise InputError(f"{label} has no geometry in any of its {counted(len(shapes), 'row')}.")
+        raise InputError(
+            Message("{label} has no geometry in any of its {count}.", label=label, count=counted(len(shapes), "row"))
+        )
     raised = shapely.has_z(shapes) | shapely.has_m(shapes)
     if raised.any():
         shapes[raised] = shapely.force_2d(shapes[raised])
-        notes.info("repair", f"{label} has {counted(int(raised.sum()), 'row')} with 3D geometry: heights are ignored.")
+        notes.info(
+            "repair",
+            Message(
+                "{label} has {count} with 3D geometry: heights are ignored.",
+                label=label,
+                count=counted(int(raised.sum()), "row"),
+            ),
+        )
     mixed = (shapely.get_type_id(shapes) == _COLLECTION) & ~absent
     shapes[mixed] = _parts_of_dimension(shapes[mixed], dimension)
     foreign = (shapely.get_dimensions(shapes) != dimension) & ~absent
     if (foreign | absent).all():
         kinds = sorted({shape.geom_type for shape in given[foreign][:1000]})
-        raise InputError(f"{label} must hold {geometry}s, but holds {first_few(kinds)}. Choose another file or layer.")
+        raise InputError(
+            Message(
+                "{label} must hold {geometry}s, but holds {listed}. Choose another file or layer.",
+                label=label,
+                geometry=geometry,
+                listed=first_few(kinds),
+            )
+        )
     shapes[foreign | absent] = None
     with np.errstate(all="ignore"):
         wrapping = wraps_round(shapes, crs)
@@ -53,7 +80,13 @@ def repair(
     collapsed = invalid & (shapely.is_empty(shapes) | shapely.is_missing(shapes))
     shapes[collapsed] = None
     if shapely.is_missing(shapes).all():
-        raise InputError(f"{label} has no usable geometry: every one of its {geometry}s collapses to nothing.")
+        raise InputError(
+            Message(
+                "{label} has no usable geometry: every one of its {geometry}s collapses to nothing.",
+                label=label,
+                geometry=geometry,
+            )
+        )
 
     report(mixed & ~foreign, "a geometry collection", f"only the {geometry}s are kept", notes.info)
     report(invalid & ~collapsed & ~mixed, "invalid geometry", "repaired", notes.info)

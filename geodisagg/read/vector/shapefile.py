@@ -8,6 +8,7 @@ import pandas as pd
 import pyogrio
 
 from ...errors import InputError
+from ...messages import Message
 from .. import sizes
 from ..sources import head_of, parts_of
 from .ogr import Request, is_misread, read_in_any_code_page, read_ogr
@@ -21,9 +22,13 @@ def read_shapefile(path: Path, request: Request) -> pd.DataFrame:
         sizes.check_bytes(sum(part.stat().st_size for part in parts.values()), sizes.LAYER_BYTES, request.label)
     stated = 2 * int.from_bytes(head_of(parts[".shp"])[24:28], "big")
     if not head_of(parts[".shp"]).startswith(b"\0\0\x27\x0a") or parts[".shp"].stat().st_size < stated:
-        raise InputError(f"{request.label} is cut short, or is not a Shapefile. Copy or download it again.")
+        raise InputError(
+            Message("{label} is cut short, or is not a Shapefile. Copy or download it again.", label=request.label)
+        )
     if ".dbf" not in parts:
-        request.notes.warn("read", f"{request.label} has no .dbf file beside it, and so no columns.")
+        request.notes.warn(
+            "read", Message("{label} has no .dbf file beside it, and so no columns.", label=request.label)
+        )
     in_order = ".shx" in parts and all(part.name == path.stem + suffix for suffix, part in parts.items())
     prj = parts[".prj"].read_bytes() if ".prj" in parts else b""
     if in_order and prj.isascii() and not is_misread(path):
@@ -39,7 +44,9 @@ def read_shapefile(path: Path, request: Request) -> pd.DataFrame:
                 pyogrio.list_layers(copies[".shp"])
             finally:
                 pyogrio.set_gdal_config_options({"SHAPE_RESTORE_SHX": before})
-            request.notes.info("repair", f"{request.label} has no .shx file beside it; its index was rebuilt.")
+            request.notes.info(
+                "repair", Message("{label} has no .shx file beside it; its index was rebuilt.", label=request.label)
+            )
         return _read_dbase(copies[".shp"], copies, request)
 
 
@@ -49,7 +56,9 @@ def _read_dbase(path: Path, parts: dict[str, Path], request: Request) -> pd.Data
     if ".dbf" in parts:
         rows, start, width = (int.from_bytes(header[a:b], "little") for a, b in ((4, 8), (8, 10), (10, 12)))
         if len(header) < 32 or parts[".dbf"].stat().st_size < start + rows * width:
-            raise InputError(f"The .dbf file of {request.label} is cut short. Copy or download it again.")
+            raise InputError(
+                Message("The .dbf file of {label} is cut short. Copy or download it again.", label=request.label)
+            )
     unspecific = (0x00, 0x03, 0x57)  # none, and the "ANSI" that writers put in whatever the text is
     if (".cpg" in parts and head_of(parts[".cpg"]).strip()) or (
         header[29] not in unspecific and request.encoding is None
@@ -57,5 +66,7 @@ def _read_dbase(path: Path, parts: dict[str, Path], request: Request) -> pd.Data
         try:
             return read_ogr(path, None, request)
         except UnicodeError:
-            request.notes.info("encoding", f"The text of {request.label} is not in the code page that it states.")
+            request.notes.info(
+                "encoding", Message("The text of {label} is not in the code page that it states.", label=request.label)
+            )
     return read_in_any_code_page(path, None, request)

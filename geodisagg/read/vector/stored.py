@@ -15,6 +15,7 @@ import pyogrio
 
 from ..._util.notes import Notes
 from ...errors import InputError, first_few, require, suggest
+from ...messages import Message, Text
 from .. import archives, sizes
 from ..sources import PARQUET_SUFFIXES, VECTOR_SUFFIXES, ZIP_SUFFIXES, existing, head_of, is_path, label_of, parts_of
 from .faults import FAULTS, FORMATS, check_permission, explained
@@ -31,7 +32,7 @@ def is_gzipped_layer(path: Path) -> bool:
     return path.suffix.lower() == ".gz" and path.stem.lower().endswith(VECTOR_SUFFIXES) and path.stem[-4:] != ".tab"
 
 
-def stored_rows(source: Any, role: str, notes: Notes, **wanted: Any) -> pd.DataFrame:
+def stored_rows(source: Any, role: Text, notes: Notes, **wanted: Any) -> pd.DataFrame:
     """The rows of a source as they were given: a GeoDataFrame if they have geometry, else a DataFrame.
 
     ``wanted`` are fields of `Request`.
@@ -41,19 +42,33 @@ def stored_rows(source: Any, role: str, notes: Notes, **wanted: Any) -> pd.DataF
     if isinstance(source, gpd.GeoSeries):
         return gpd.GeoDataFrame(geometry=source)
     if not isinstance(source, pd.DataFrame):
-        raise InputError(f"{role} must be a path or a (Geo)DataFrame, not {type(source).__name__}.")
+        raise InputError(
+            Message(
+                "{role} must be a path or a (Geo)DataFrame, not {__name__}.", role=role, __name__=type(source).__name__
+            )
+        )
     if source.columns.has_duplicates:
         twice = first_few(source.columns[source.columns.duplicated()].unique())
-        raise InputError(f"{role} has several columns of one name: {twice}. Rename or drop one of each.")
+        raise InputError(
+            Message(
+                "{role} has several columns of one name: {twice}. Rename or drop one of each.", role=role, twice=twice
+            )
+        )
     spatial = [name for name, dtype in source.dtypes.items() if isinstance(dtype, gpd.array.GeometryDtype)]
     if isinstance(source, gpd.GeoDataFrame) and source.active_geometry_name in spatial:
         return source.copy()
     if len(spatial) > 1:
-        raise InputError(f"{role} has several geometry columns ({first_few(spatial)}). Choose one with set_geometry.")
+        raise InputError(
+            Message(
+                "{role} has several geometry columns ({listed}). Choose one with set_geometry.",
+                role=role,
+                listed=first_few(spatial),
+            )
+        )
     return gpd.GeoDataFrame(source.copy(), geometry=spatial[0]) if spatial else pd.DataFrame(source).copy()
 
 
-def _read_file(source: Any, role: str, notes: Notes, **wanted: Any) -> pd.DataFrame:
+def _read_file(source: Any, role: Text, notes: Notes, **wanted: Any) -> pd.DataFrame:
     path, layer = existing(source, role)
     request = Request(label_of(source, role), notes, **wanted)
     try:
@@ -66,7 +81,7 @@ def _read_file(source: Any, role: str, notes: Notes, **wanted: Any) -> pd.DataFr
         raise explained(error, path, request.label) from error
     doubts = [str(item.message) for item in caught if issubclass(item.category, RuntimeWarning)]
     for doubt in [text for text in doubts if not text.startswith("Several features with id")][:3]:
-        notes.warn("read", f"On reading {request.label}: {doubt}")
+        notes.warn("read", Message("On reading {label}: {doubt}", label=request.label, doubt=doubt))
     return frame
 
 
@@ -75,7 +90,7 @@ def _read_any(path: Path, layer: str | None, request: Request, depth: int = 0) -
     suffix = path.suffix.lower()
     if path.is_file() and (suffix in ZIP_SUFFIXES or (suffix in VECTOR_SUFFIXES and head_of(path, 4) == b"PK\x03\x04")):
         if depth == _MOST_NESTED:
-            raise InputError(f"{request.label} holds archives within archives. Unpack it first.")
+            raise InputError(Message("{label} holds archives within archives. Unpack it first.", label=request.label))
         with archives.unpacked(path, layer, request.label, table=False) as (member, rest):
             return _read_any(member, rest, request, depth + 1)
     if is_gzipped_layer(path):
@@ -86,7 +101,9 @@ def _read_any(path: Path, layer: str | None, request: Request, depth: int = 0) -
     if path.is_dir() and (suffix != ".gdb" or any(path.glob("*.gdb"))):  # Windows unzips x.gdb.zip to x.gdb/x.gdb
         names = sorted(item.name for item in path.iterdir() if item.suffix.lower() in (".shp", ".gdb"))
         if not names:
-            raise InputError(f"{request.label} is a folder. Name a file: {FORMATS}.")
+            raise InputError(
+                Message("{label} is a folder. Name a file: {formats}.", label=request.label, formats=FORMATS)
+            )
         is_database = len(names) == 1 and names[0].lower().endswith(".gdb")
         name = archives.choose(names, None if is_database else layer, path, request.label)
         return _read_dataset(path / name, layer if is_database else None, request)
@@ -103,9 +120,18 @@ def _read_dataset(path: Path, layer: str | None, request: Request) -> pd.DataFra
     is_parquet = head.startswith(b"PAR1") or suffix in PARQUET_SUFFIXES
     is_utf16 = head.startswith(_UTF16) and "json" in suffix
     if _INDIRECT.search(head.replace(b"\0", b"") if is_utf16 else head):
-        raise InputError(f"{request.label} points to data or a CRS held elsewhere. Save it as a GeoPackage.")
+        raise InputError(
+            Message("{label} points to data or a CRS held elsewhere. Save it as a GeoPackage.", label=request.label)
+        )
     if not (is_parquet or suffix in VECTOR_SUFFIXES or head.startswith((b"SQLite format 3", b"{"))):
-        raise InputError(f"{request.label} is not a layer of {request.geometry or 'row'}s. Give {FORMATS}.")
+        raise InputError(
+            Message(
+                "{label} is not a layer of {geometry}s. Give {formats}.",
+                label=request.label,
+                geometry=request.geometry or "row",
+                formats=FORMATS,
+            )
+        )
     with tempfile.TemporaryDirectory() if is_utf16 or is_misread(path) else nullcontext() as folder:
         path = path if folder is None else _plain_copy(path, Path(folder, f"copy{suffix}"), is_utf16)
         try:
@@ -145,26 +171,40 @@ def _choose_layer(path: Path, wanted: str | None, request: Request) -> str | Non
     if wanted is not None:
         found = [wanted] if wanted in kinds else [name for name in kinds if name.casefold() == wanted.casefold()]
         if not found:
-            raise InputError(f"{request.label} has no layer '{wanted}'. {suggest(wanted, kinds)}")
+            raise InputError(
+                Message("{label} has no layer '{wanted}'.", label=request.label, wanted=wanted), suggest(wanted, kinds)
+            )
         return found[0]
     names = list(kinds)
     if request.geometry is not None:
         fitting = (request.geometry, "unknown", "collection")
         names = [name for name in names if any(word in kinds[name] for word in fitting)] or names
     if not names:
-        raise InputError(f"{request.label} holds no layer.")
+        raise InputError(Message("{label} holds no layer.", label=request.label))
     if len(names) > 1:
         raise InputError(
-            f"{request.label} holds several layers: {first_few(names, 20)}. "
-            f"Name one as FILE:LAYER, by adding ':{names[0]}' to the path."
+            Message(
+                "{label} holds several layers: {listed}. Name one as FILE:LAYER, by adding ':{names}' to the path.",
+                label=request.label,
+                listed=first_few(names, 20),
+                names=names[0],
+            )
         )
     if len(kinds) > 1:
-        request.notes.info("read", f"Of the layers in {request.label}, only '{names[0]}' can hold {request.geometry}s.")
+        request.notes.info(
+            "read",
+            Message(
+                "Of the layers in {label}, only '{names}' can hold {geometry}s.",
+                label=request.label,
+                names=names[0],
+                geometry=request.geometry,
+            ),
+        )
     return names[0]
 
 
 def _read_parquet(path: Path, request: Request) -> pd.DataFrame:
-    parquet = require("pyarrow.parquet", "parquet", f"Reading {request.label}")
+    parquet = require("pyarrow.parquet", "parquet", "Reading " + str(request.label))
     metadata = parquet.read_metadata(path)
     size = sum(metadata.row_group(group).total_byte_size for group in range(metadata.num_row_groups))
     sizes.check_bytes(size, sizes.LAYER_BYTES, request.label)

@@ -9,7 +9,8 @@ import sys
 import textwrap
 from pathlib import Path
 
-from geodisagg.options.definitions import DEFAULTS, Definition, definitions
+from geodisagg._util.spelling import Front, Spelling
+from geodisagg.options.definitions import DEFAULTS, Definition, definitions, flag
 
 API = Path(__file__).parents[1] / "geodisagg" / "api.py"
 # function: command, positional options, options without a default
@@ -34,7 +35,7 @@ TYPES = {
 }
 
 
-def spelled(name: str, definition: Definition, default: object, required: bool) -> tuple[str, str]:
+def spelled(name: str, definition: Definition, default: object, required: bool, front: Front) -> tuple[str, str]:
     """One option as a parameter, and as an entry of the docstring."""
     annotation, words = TYPES[definition.form]
     if definition.choices:
@@ -45,10 +46,8 @@ def spelled(name: str, definition: Definition, default: object, required: bool) 
         shown = "()" if default in ((), {}) else json.dumps(default) if isinstance(default, str) else repr(default)
         annotation += f"{' | None' if default is None and annotation != 'Any' else ''} = {shown}"
         words += ", optional" if empty else f", default {shown}"
-    text = f"If False, {definition.help}" if default is True else definition.help
+    text = ("If False, " if default is True else "") + front.say(definition.help)
     text = re.sub(r"^(?!car|auto|naive)[a-z]", lambda letter: letter[0].upper(), text)
-    text = re.sub(r"\b(FINE|COARSE)\b", lambda layer: f"``{layer[0].lower()}``", text)
-    text = re.sub(r"--([a-z-]+)", lambda flag: f"``{flag[1].replace('-', '_')}``", text)
     text += f': ``"{definition.metavar}"``.' if "=" in (definition.metavar or "") else "."
     entry = textwrap.fill(text, 120, initial_indent=" " * 8, subsequent_indent=" " * 8)
     return f"    {name}: {annotation},\n", f"    {name} : {words}\n{entry}\n"
@@ -56,11 +55,12 @@ def spelled(name: str, definition: Definition, default: object, required: bool) 
 
 def rewritten(source: str, function: str) -> str:
     command, positional, required = FUNCTIONS[function]
+    keywords = {name: "layer" if (function, name) == ("extend", "fine") else name for name in definitions(command)}
+    front = Front({flag(name): Spelling(f"``{keyword}``") for name, keyword in keywords.items()})
     signature = entries = ""
     for name, definition in definitions(command).items():
         if definition.group != "output":
-            keyword = "layer" if (function, name) == ("extend", "fine") else name
-            parameter, entry = spelled(keyword, definition, getattr(DEFAULTS, name), name in required)
+            parameter, entry = spelled(keywords[name], definition, getattr(DEFAULTS, name), name in required, front)
             signature += parameter + "    *,\n" * (name == positional[-1])
             entries += entry
     pattern = rf"(def {function}\().*?(\) -> Result:.*?    Parameters\n    -+\n).*?(\n    Returns\n)"

@@ -13,10 +13,11 @@ from typing import Any, Literal, TypeAlias
 
 import pandas as pd
 
-from ._util.spelling import Given, names_keywords, with_keywords
+from ._util.spelling import Given, names_keywords
 from .errors import GeodisaggWarning, InputError
 from .options.checks import check_names, check_options
 from .options.definitions import DEFINITIONS
+from .options.fronts import function_front
 from .options.specs import Covariate
 from .pipeline.execute import execute
 from .pipeline.provenance import from_manifest
@@ -39,7 +40,7 @@ def _command(command: str) -> Callable[[Callable[Given, Result]], Callable[Given
             check_names(command, [name for name in kwargs if (command, name) != ("extend", "layer")])
             return function(*args, **kwargs)
 
-        return names_keywords(call)
+        return names_keywords(call, function_front(command))
 
     return decorate
 
@@ -47,9 +48,7 @@ def _command(command: str) -> Callable[[Callable[Given, Result]], Callable[Given
 def _run(command: str, given: dict[str, Any]) -> Result:
     given = {"fine" if name == "layer" else name: value for name, value in given.items()}
     found = execute(command, check_options(command, given, partial(from_manifest, start=Path.cwd())))
-    found.run = replace(
-        found.run, notes=tuple(replace(note, text=with_keywords(note.text)) for note in found.run.notes)
-    )
+    found.run = replace(found.run, notes=function_front(command).notes(found.run.notes))
     for text in () if given["quiet"] else found.warnings:
         warnings.warn(text, GeodisaggWarning, stacklevel=5)
     return Result(**vars(found))
@@ -159,7 +158,7 @@ def disaggregate(
     sheet : str, optional
         Pick a sheet of the workbook.
     fine_table : path or (Geo)DataFrame, optional
-        Take ``fine``'s covariates from this table.
+        Take the covariates of ``fine`` from this table.
     fine_key : str, optional
         The code that joins it to ``fine``: ``"COL[=TABLE_COL]"``.
     fine_where : dict, str or list of str, optional
@@ -339,7 +338,7 @@ def extend(
     kind : {"total", "mean"}, default "total"
         Totals (tonnes, head) or means (concentrations, rates).
     subset : dict, str or list of str, optional
-        Use only these rows of ``fine``; COL!=VALUE leaves rows out: ``"COL=VALUE"``.
+        Use only these rows of ``layer``; COL!=VALUE leaves rows out: ``"COL=VALUE"``.
     crs : object, optional
         The CRS of inputs that state none.
     table : path or (Geo)DataFrame, optional
@@ -351,9 +350,9 @@ def extend(
     sheet : str, optional
         Pick a sheet of the workbook.
     fine_table : path or (Geo)DataFrame, optional
-        Take ``fine``'s covariates from this table.
+        Take the covariates of ``layer`` from this table.
     fine_key : str, optional
-        The code that joins it to ``fine``: ``"COL[=TABLE_COL]"``.
+        The code that joins it to ``layer``: ``"COL[=TABLE_COL]"``.
     fine_where : dict, str or list of str, optional
         Pick rows of that table: ``"COL=VALUE"``.
     fine_sheet : str, optional
@@ -367,9 +366,9 @@ def extend(
     missing : str or list of str, optional
         The numbers that stand for a missing value, or none; by default they are recognised.
     covariates : list, optional
-        Columns of ``fine``, and LandCover, Raster, Lines, Points or Polygons.
+        Columns of ``layer``, and LandCover, Raster, Lines, Points or Polygons.
     intensive : str or list of str, optional
-        Columns of ``fine`` that are densities, shares or heights, and not amounts.
+        Columns of ``layer`` that are densities, shares or heights, and not amounts.
     fill : {"zero", "mean", "median"}, optional
         Fill missing covariate values.
     zonal : {"auto", "rasterstats", "exactextract"}, default "auto"
@@ -388,9 +387,9 @@ def extend(
     totals_key : str, optional
         Each zone's code of that level: ``"COL[=TABLE_COL]"``.
     parts_of : str, optional
-        The column of ``fine`` that the values add up to in every unit.
+        The column of ``layer`` that the values add up to in every unit.
     max : float or str, optional
-        The most that a unit can hold: a number or a column of ``fine``; 100 by default for per cent.
+        The most that a unit can hold: a number or a column of ``layer``; 100 by default for per cent.
     neighbours : {"rook", "queen"}, default "rook"
         Neighbours share a border (rook) or any point (queen).
     tolerance : float, default 1.0
@@ -533,7 +532,7 @@ def validate(
     sheet : str, optional
         Pick a sheet of the workbook.
     fine_table : path or (Geo)DataFrame, optional
-        Take ``fine``'s covariates from this table.
+        Take the covariates of ``fine`` from this table.
     fine_key : str, optional
         The code that joins it to ``fine``: ``"COL[=TABLE_COL]"``.
     fine_where : dict, str or list of str, optional

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from importlib import import_module
 from types import ModuleType
 
-from .messages import Message, Text, joined
+from .messages import Mention, Message, Text, joined
 
 
 class InputError(ValueError):
@@ -18,7 +18,7 @@ class InputError(ValueError):
     geodisagg.errors.InputError: intercept=False is for the papers' models. Add model="car", "lm" or "geost".
     """
 
-    def __init__(self, *sentences: Text) -> None:
+    def __init__(self, *sentences: Text | Mention) -> None:
         self.message = joined(*sentences)
         super().__init__(str(self.message))
 
@@ -61,19 +61,20 @@ def suggest(name: object, valid: Iterable[object]) -> str:
     return f"Choose from: {first_few(names.values(), 20)}." if names else "There is none to choose from."
 
 
-def check_choice(value: object, valid: Sequence[str], name: Text) -> None:
+def check_choice(value: object, valid: Sequence[str], name: Text | Mention) -> None:
     """Refuse a setting that is none of the valid ones."""
     if value not in valid:
         raise InputError(Message("{name} cannot be '{value}'.", name=name, value=value), suggest(value, valid))
 
 
-def require(module: str, extra: str, purpose: str) -> ModuleType:
+def require(module: str, extra: str, purpose: Text) -> ModuleType:
     """Import an optional library, or say which extra brings it."""
     try:
         return import_module(module)
     except ImportError as error:
         package = module.partition(".")[0]
         raise InputError(
-            f"{purpose} needs the package '{package}'. Run `pip install {package}`, "
-            f"or install geodisagg with its [{extra}] extra."
+            purpose,
+            f"needs the package '{package}'. Run `pip install {package}`, "
+            f"or install geodisagg with its [{extra}] extra.",
         ) from error

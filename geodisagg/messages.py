@@ -11,7 +11,7 @@ A template is literal text with fields in braces. It is never an f-string, so th
 =========================  =====================================================================
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from string import Formatter
 from typing import TypeAlias
@@ -71,13 +71,18 @@ class Advice(Message):
 Text: TypeAlias = str | Message
 
 
-def joined(*sentences: Text) -> Message:
+def joined(*sentences: Text | Mention) -> Message:
     """One message of several sentences, with a space between them. Empty sentences are left out."""
+    return listed(sentences, " ")
+
+
+def listed(items: Iterable[Text | Mention], separator: str = ", ") -> Message:
+    """What `str.join` does for plain strings. Empty items are left out."""
     parts: list[str | Mention | Message] = []
-    for sentence in filter(None, sentences):
+    for item in filter(None, items):
         if parts:
-            parts.append(" ")
-        parts.append(sentence)
+            parts.append(separator)
+        parts.append(item)
     message = Message("")
     message.parts = tuple(parts)
     return message

@@ -1,12 +1,13 @@
 """A result, with all that can be done with it. Drawing and writing load their libraries on first use."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
 import pandas as pd
 
-from ._util.spelling import names_keywords
+from ._util.spelling import Answer, Given, front_of_call, keywords_of, names_keywords
 from .results import sampling, summary
 from .results.data import ResultData
 from .write.output import write_result
@@ -14,6 +15,11 @@ from .write.restore import restore_result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+def _advises_stored_draws(method: Callable[Given, Answer]) -> Callable[Given, Answer]:
+    """The remedy for a result without draws is a keyword of the run that made it."""
+    return names_keywords(method, front_of_call(method) | keywords_of(["draws"]))
 
 
 class Result(ResultData):
@@ -64,7 +70,7 @@ class Result(ResultData):
         """
         return summary.as_text(self, verbose=verbose, more="summary(verbose=True)")
 
-    @names_keywords
+    @_advises_stored_draws
     def draws(
         self, count: int | None = None, *, seed: int | None = None, value: str | None = None, model: str | None = None
     ) -> pd.DataFrame:

@@ -1,10 +1,11 @@
 """The page of options, made from their one definition. Run this file to renew the copy in the repository."""
 
 import argparse
-import re
 from pathlib import Path
 
+from geodisagg._util.spelling import Front, Spelling
 from geodisagg.cli.arguments import _COMMANDS, parser_of
+from geodisagg.cli.fronts import command_line
 
 PAGE = Path(__file__).parents[1] / "options.md"
 STUDIES = ("run", "extend", "validate")
@@ -52,7 +53,9 @@ def page() -> str:
 
 
 def _actions(command: str) -> list[tuple[str, argparse.Action]]:
-    groups = parser_of(command)._action_groups
+    flags = command_line(command).spellings
+    as_code = Front({flag: Spelling(f"`{flag}`" if flag.startswith("-") else flag) for flag in flags})
+    groups = parser_of(command, as_code.say)._action_groups
     return [(str(group.title), action) for group in groups for action in group._group_actions if action.dest != "help"]
 
 
@@ -62,8 +65,7 @@ def _typed(action: argparse.Action) -> str:
 
 
 def _meaning(action: argparse.Action) -> str:
-    text = re.sub(r"([*<])", r"\\\1", (action.help or "").replace("%%", "%"))
-    return re.sub(r"--[a-z-]+", r"`\g<0>`", text)
+    return (action.help or "").replace("%%", "%").replace("*", r"\*").replace("<", r"\<")
 
 
 def _only(commands: list[str]) -> str:

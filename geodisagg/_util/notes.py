@@ -19,9 +19,15 @@ class Note:
     def of(cls, level: Literal["info", "warning"], topic: str, *sentences: Text) -> "Note":
         """A note that keeps the options that its sentences name."""
         message = joined(*sentences)
-        note = cls(level, topic, str(message))
-        object.__setattr__(note, "_message", message)
-        return note
+        return cls(level, topic, str(message))._holding(message)
+
+    def reading(self, text: str) -> "Note":
+        """The same message in the words of one front. Another front can still spell it in its own."""
+        return Note(self.level, self.topic, text)._holding(self.message)
+
+    def _holding(self, message: Message) -> "Note":
+        object.__setattr__(self, "_message", message)  # not a field, so that stored notes and JSON hold only text
+        return self
 
     @property
     def message(self) -> Message:

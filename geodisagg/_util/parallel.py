@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 from threadpoolctl import threadpool_limits
 
 from ..errors import InputError, require
+from ..messages import Advice, Message
 from . import progress
 
 Item = TypeVar("Item")
@@ -41,11 +42,13 @@ def scheduled(scheduler: Any) -> Iterator[None]:
 
 
 def _connect(address: str) -> Any:
-    distributed = require("distributed", "dask", "--scheduler")
+    distributed = require("distributed", "dask", Message("{--scheduler}"))
     try:
         return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise InputError(f"No Dask scheduler answers at '{address}' ({error}). Check --scheduler.") from error
+        raise InputError(
+            f"No Dask scheduler answers at '{address}' ({error}).", Advice("Check {--scheduler}.")
+        ) from error
 
 
 def map_tasks(

@@ -13,6 +13,7 @@ from .._util.exhaustion import OUT_OF_MEMORY, is_out_of_memory
 from ..errors import InputError
 from .arguments import parse
 from .console import guarded
+from .fronts import front_of
 
 _FITTING = ("run", "extend", "validate")
 
@@ -41,7 +42,7 @@ def _run(words: list[str], *, own_process: bool) -> int:
         command, given = parse(words)
         if own_process and command in _FITTING:
             gc.set_threshold(*gc.get_threshold()[:2], 1000)  # a full collection visits every shape, and frees none
-        with warnings.catch_warnings():
+        with front_of(command).errors(), warnings.catch_warnings():
             if not sys.warnoptions:
                 warnings.simplefilter("ignore")  # what a user needs to know is in the run's notes
             from .commands import HANDLERS

@@ -1,12 +1,13 @@
 """Parsers for the commands, made from the one definition of the options."""
 
 import argparse
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 from .._version import __version__
 from ..errors import InputError, suggest
-from ..options.definitions import DEFAULTS, Definition, definitions, flag
+from ..messages import Message, Text, listed
+from ..options.definitions import DEFAULTS, Definition, definitions, flag, mention
 from ..options.flags import KINDS, SETTINGS, from_flags
 from . import inventory
 from .qgis import add_plugin_arguments
@@ -91,7 +92,8 @@ def _refuse(parser: argparse.ArgumentParser, unknown: Sequence[str]) -> NoReturn
     raise InputError(f"There is no option '{flags[0]}'. {hint}")
 
 
-def parser_of(command: str) -> argparse.ArgumentParser:
+def parser_of(command: str, say: Callable[[Text], str] = str) -> argparse.ArgumentParser:
+    """A command's parser. ``say`` spells the options that its help texts name."""
     text, usage = _COMMANDS[command]
     parser = _Parser(
         prog=f"geodisagg {command}",
@@ -102,7 +104,7 @@ def parser_of(command: str) -> argparse.ArgumentParser:
     )
     parser.register("action", None, _Once)
     if command in ("run", "extend", "validate", "check"):
-        _add_study(parser, "run" if command == "check" else command)
+        _add_study(parser, "run" if command == "check" else command, say)
     if command == "check":
         parser.add_argument("--problems", metavar="FILE.gpkg", help="write the problem features as a layer")
     if command == "inventory":
@@ -114,7 +116,7 @@ def parser_of(command: str) -> argparse.ArgumentParser:
         parser.add_argument("folder", nargs="?", default=None, metavar="DIR", help="by default geodisagg-demo")
     if command in ("report", "demo"):
         for name in ("overwrite", "quiet", *(["json"] if command == "demo" else [])):
-            _add_option(parser, name, definitions("run")[name], command)
+            _add_option(parser, name, definitions("run")[name], command, say)
     if command == "data":
         parser.add_argument("action", nargs="?", default="list", choices=("list", "verify", "download"))
         parser.add_argument("names", nargs="*", default=[], metavar="NAME", help="by default all data sets")
@@ -127,7 +129,7 @@ def parser_of(command: str) -> argparse.ArgumentParser:
     return parser
 
 
-def _add_study(parser: argparse.ArgumentParser, command: str) -> None:
+def _add_study(parser: argparse.ArgumentParser, command: str, say: Callable[[Text], str]) -> None:
     parser.add_argument("--config", metavar="FILE.toml", help="take options from this file; flags override it")
     groups: dict[str, Any] = {}
     for name, definition in definitions(command).items():
@@ -136,29 +138,28 @@ def _add_study(parser: argparse.ArgumentParser, command: str) -> None:
         group = groups[definition.group]
         if name in ("coarse", "fine"):
             metavar = "LAYER" if command == "extend" else definition.metavar
-            group.add_argument(name, nargs="?", default=None, metavar=metavar, help=definition.help)
+            group.add_argument(name, nargs="?", default=None, metavar=metavar, help=say(definition.help))
         elif name == "covariates":
-            _add_covariates(group)
+            _add_covariates(group, say)
         else:
-            _add_option(group, name, definition, command)
+            _add_option(group, name, definition, command, say)
 
 
-def _add_covariates(group: Any) -> None:
-    def add(name: str, metavar: str, text: str) -> None:
-        typed = "--" + name.replace("_", "-")
-        group.add_argument(typed, action=_InOrder, const=name, dest="covariates", metavar=metavar, help=text)
+def _add_covariates(group: Any, say: Callable[[Text], str]) -> None:
+    def add(name: str, metavar: str, text: Text) -> None:
+        group.add_argument(flag(name), action=_InOrder, const=name, dest="covariates", metavar=metavar, help=say(text))
 
-    add("covariate", "COL", "a column of FINE; repeatable, like the next five")
+    add("covariate", "COL", Message("a column of {FINE}; repeatable, like the next five"))
     for name, (_, text) in KINDS.items():
         add(name, "FILE", text)
     for name, (_, kinds, metavar, text) in SETTINGS.items():
-        add(name, metavar, f"after --{', --'.join(kinds)}: {text}")
+        add(name, metavar, Message("after {files}: {text}", files=listed(map(mention, kinds)), text=text))
 
 
-def _add_option(group: Any, name: str, definition: Definition, command: str) -> None:
+def _add_option(group: Any, name: str, definition: Definition, command: str, say: Callable[[Text], str]) -> None:
     names = ["-o", flag(name)] if name == "output" else [flag(name)]
     default = getattr(DEFAULTS, name)
-    settings: dict[str, Any] = {"dest": name, "help": definition.help.replace("%", "%%")}
+    settings: dict[str, Any] = {"dest": name, "help": say(definition.help).replace("%", "%%")}
     if definition.form == "switch":
         settings["action"] = "store_false" if default else "store_true"
     else:

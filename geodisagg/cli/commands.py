@@ -4,17 +4,22 @@ import json
 import os
 import shlex
 import subprocess
-from collections.abc import Callable
-from dataclasses import asdict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from .._util.spelling import Front
 from ..errors import InputError
+from ..messages import Mention, Message
 from ..options.checks import check_options
 from ..options.config import read_config
 from ..options.definitions import Options
+from ..options.fronts import file_keys, for_command
 from .arguments import parse
+from .fronts import front_of
 from .inventory import report_inventory, run_inventory
 from .qgis import qgis_plugin
 
@@ -29,10 +34,21 @@ _DEMO_RUN = (
 )
 
 
-def _options(command: str, given: Given) -> tuple[Options, list[Path]]:
-    """Checked options from the flags and the config file, and the files that they name as inputs."""
-    config = Path(given.pop("config")) if "config" in given else None
-    given = (read_config(config, command) if config else {}) | given
+@contextmanager
+def _asked(command: str, typed: Given) -> Iterator[tuple[Options, list[Path], Front]]:
+    """The options, their input files, and a front that spells each option as a flag or a key, as it was given."""
+    study = "run" if command == "check" else command
+    config = Path(typed.pop("config")) if "config" in typed else None
+    stored = read_config(config, study) if config else {}
+    from_file = [name for name, value in stored.items() if name not in typed and value != []]
+    front = for_command(front_of(command) | file_keys(from_file), command)
+    with front.errors():
+        options, inputs = _options(study, stored | typed, config)
+        yield options, inputs, front
+
+
+def _options(command: str, given: Given, config: Path | None) -> tuple[Options, list[Path]]:
+    """Checked options, and the files that they name as inputs."""
     check_options(command, given)  # before any heavy library is loaded
     from ..pipeline.provenance import from_manifest, input_files
 
@@ -41,26 +57,36 @@ def _options(command: str, given: Given) -> tuple[Options, list[Path]]:
 
 
 def _study(command: str, given: Given) -> "ResultData":
-    options, inputs = _options(command, given)
+    with _asked(command, given) as (options, inputs, front):
+        return _fit_and_save(command, options, inputs, front)
+
+
+def _fit_and_save(command: str, options: Options, inputs: list[Path], front: Front) -> "ResultData":
     if options.output is None:
-        raise InputError(f"{command} needs -o OUT, the file to write, such as -o result.gpkg.")
+        raise InputError(command, Message("needs {--output:OUT}, the file to write, such as {--output:result.gpkg}."))
     from ..pipeline.execute import execute
     from ..results.summary import as_data, as_text
     from .saving import check_outputs, save
 
     check_outputs(command, options, inputs)
     result = execute(command, options)
+    result.run = replace(result.run, notes=front.notes(result.run.notes))
     written = [str(path) for path in save(result, options)]
     if options.json:
         print(json.dumps(as_data(result) | {"files": written}, indent=2))
     elif not options.quiet:
-        print(as_text(result, files=written, verbose=options.verbose))
+        more = front.spell(Mention("--verbose")) or ""
+        print(as_text(result, files=written, verbose=options.verbose, more=more))
     return result
 
 
 def _check(given: Given) -> None:
     problems = Path(given.pop("problems")) if "problems" in given else None
-    options, inputs = _options("run", given)
+    with _asked("check", given) as (options, inputs, front):
+        _inspect(options, inputs, problems, front)
+
+
+def _inspect(options: Options, inputs: list[Path], problems: Path | None, front: Front) -> None:
     from ..pipeline.check import check_problems_file, inspect_run, write_problems
     from ..results.summary import notes_text
 
@@ -68,11 +94,12 @@ def _check(given: Given) -> None:
         check_problems_file(problems, options.overwrite, inputs)
     found = inspect_run(options)
     count = None if problems is None else write_problems(found, problems)
+    notes = front.notes(found.notes)
     if options.json:
-        notes = [asdict(note) for note in found.notes]
-        print(json.dumps({"notes": notes, "error": found.error and str(found.error), "problems": count}, indent=2))
+        error = found.error and front.say(found.error.message)
+        print(json.dumps({"notes": [asdict(note) for note in notes], "error": error, "problems": count}, indent=2))
     elif not options.quiet:
-        print(notes_text(found.notes))
+        print(notes_text(notes))
         if count is not None:
             print(f"\nWrote {problems}, with {count:,} problem features")
         if found.error is None:

@@ -14,6 +14,7 @@ import geopandas as gpd
 
 from .._util.atomic import check_writable, replacing
 from ..errors import GeodisaggWarning, InputError
+from ..messages import Advice
 from ..options.definitions import Options
 from ..options.families import choose_models
 from ..results.data import ResultData
@@ -40,9 +41,15 @@ def check_outputs(command: str, options: Options, inputs: list[Path]) -> None:
     for path in map_paths(map_base(options.output), command, options.value or options.truth):
         exists = os.path.exists(path)
         if exists and (path.is_dir() or any(source.exists() and path.samefile(source) for source in inputs)):
-            raise InputError(f"The map '{path}' would replace an input or a folder. Choose another -o, or --no-map.")
+            raise InputError(
+                f"The map '{path}' would replace an input or a folder.",
+                Advice("Choose another {--output}, or {--no-map}."),
+            )
         if exists and not options.overwrite and not is_our_map(path):
-            raise InputError(f"The map '{path}' exists already. Add --overwrite or --no-map, or choose another -o.")
+            raise InputError(
+                f"The map '{path}' exists already.",
+                Advice("Add {--overwrite} or {--no-map}, or choose another {--output}."),
+            )
         check_writable(path)
 
 

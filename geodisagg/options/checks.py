@@ -8,8 +8,9 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, check_choice, either, suggest
-from .definitions import DEFAULTS, DEFINITIONS, Options, definitions, flag
+from ..errors import InputError, check_choice, suggest
+from ..messages import Advice, Message
+from .definitions import DEFAULTS, DEFINITIONS, Options, definitions, mention
 from .families import FAMILIES, SAMPLING, choose_models
 from .specs import Covariate
 
@@ -58,9 +59,9 @@ def _typed(name: str, value: Any) -> Any:
         typed = _FORMS[definition.form](value)
     except (TypeError, ValueError) as error:
         shown = repr(value) if len(repr(value)) <= 80 else f"a {type(value).__name__}"
-        raise InputError(f"{flag(name)} takes {error}, not {shown}.") from None
+        raise InputError(mention(name), f"takes {error}, not {shown}.") from None
     if definition.choices:
-        check_choice(typed, definition.choices, flag(name))
+        check_choice(typed, definition.choices, mention(name))
     return typed
 
 
@@ -166,16 +167,17 @@ def _check_layers(command: str, options: Options) -> None:
     needed = {"run": ("coarse", "value"), "extend": ("fine", "value"), "validate": ("fine", "truth")}[command]
     for name in needed:
         if not is_given(options, name):
-            raise InputError(f"{command} needs {flag(name)} ({DEFINITIONS[name].help}).")
+            raise InputError(f"{command} needs", mention(name), Message("({help}).", help=DEFINITIONS[name].help))
     for first, second in {"run": [("fine", "grid")], "validate": [("parent", "block")]}.get(command, []):
         if is_given(options, first) == is_given(options, second):
-            raise InputError(f"{command} needs either {flag(first)} or {flag(second)}, and only one of them.")
+            both = Message("{first} or {second},", first=mention(first), second=mention(second))
+            raise InputError(f"{command} needs either", both, "and only one of them.")
     for name in ("parent", "fine_table", "subset", "known", "intensive"):
         if options.grid and is_given(options, name):
-            raise InputError(f"{flag(name)} needs a FINE layer; the cells of --grid have no columns.")
+            raise InputError(mention(name), Message("needs a {FINE} layer; the cells of {--grid} have no columns."))
     for name, other in _NEEDS.items():
         if is_given(options, name) and not is_given(options, other):
-            raise InputError(f"{flag(name)} has no meaning without {flag(other)}.")
+            raise InputError(mention(name), Message("has no meaning without {other}.", other=mention(other)))
 
 
 def _check_models(command: str, options: Options) -> None:
@@ -184,24 +186,29 @@ def _check_models(command: str, options: Options) -> None:
         takers = [model for model, family in FAMILIES.items() if name in family.settings]
         if is_given(options, name) and chosen.isdisjoint(takers):
             whose = "the papers' models" if len(takers) > 1 else f"the model {takers[0]}"
-            raise InputError(f"{flag(name)} is for {whose}. Add --model {either(takers)}.")
+            remedy = Advice("Add {models}.", models=mention("model", *takers))
+            raise InputError(mention(name), f"is for {whose}.", remedy)
     for name in dict.fromkeys(name for family in FAMILIES.values() for name in family.knowledge):
         takers = [model for model, family in FAMILIES.items() if name in family.knowledge]
         unable = sorted(chosen - set(takers))
         # Among models that are compared, a proxy serves those that take one. A fact must hold in all.
         if is_given(options, name) and (chosen.isdisjoint(takers) if name == "proxy" else unable):
-            hint = ", or give the column as --covariate" if name == "proxy" else ""
-            raise InputError(f"The model {unable[0]} cannot take {flag(name)}. Use --model {either(takers)}{hint}.")
+            hint = Advice(", or give the column as {--covariate}") if name == "proxy" else ""
+            raise InputError(
+                Message("The model {model} cannot take {option}.", model=unable[0], option=mention(name)),
+                Advice("Use {models}{hint}.", models=mention("model", *takers), hint=hint),
+            )
     if options.fallback and not any(choice.proxy for choice in choose_models(command, options)):
-        raise InputError("--fallback has no meaning without --proxy.")
+        raise InputError(Message("{--fallback} has no meaning without {--proxy}."))
     for name in ("areas", "draws"):
         if is_given(options, name) and not chosen <= set(SAMPLING):
-            raise InputError(f"{flag(name)} needs draws of the map, which only the models auto and scaled give.")
+            raise InputError(mention(name), "needs draws of the map, which only the models auto and scaled give.")
     unable = [name for name in sorted(chosen) if not FAMILIES[name].extends]
     if command == "extend" and unable and options.totals is None:
         raise InputError(
-            f"The model {unable[0]} splits a known total, so it cannot extend without --totals. "
-            "Choose auto, car, lm or geost."
+            f"The model {unable[0]} splits a known total,",
+            Message("so it cannot extend without {--totals}."),
+            "Choose auto, car, lm or geost.",
         )
 
 
@@ -213,7 +220,9 @@ def missing_codes(options: Options) -> tuple[float, ...] | None:
     try:
         return tuple(_number(word) for word in words)
     except ValueError:
-        raise InputError(f"--missing takes numbers, such as -9999, or none alone, not '{', '.join(words)}'.") from None
+        raise InputError(
+            Message("{--missing} takes numbers, such as -9999, or none alone,"), f"not '{', '.join(words)}'."
+        ) from None
 
 
 def _check_amounts(options: Options) -> None:
@@ -223,30 +232,36 @@ def _check_amounts(options: Options) -> None:
         raise InputError(f"A column is named twice among the values: {', '.join(values)}.")
     for name in ("sources", "integer", "partial") if options.kind == "mean" else ("weight",):
         if is_given(options, name):
-            raise InputError(f"{flag(name)} has no meaning with --kind {options.kind}.")
+            raise InputError(mention(name), Message("has no meaning with {--kind:{kind}}.", kind=options.kind))
     for name in ("source_amount", "known", "zone_se"):
         if len(getattr(options, name)) not in (0, len(values)):
-            raise InputError(f"{flag(name)} needs one column for each value, in their order: {', '.join(values)}.")
+            raise InputError(mention(name), f"needs one column for each value, in their order: {', '.join(values)}.")
     if options.totals is not None and options.totals_key is None:
-        raise InputError("--totals needs the column that holds each zone's higher code: --totals-key COL[=TABLE_COL].")
+        raise InputError(
+            Message("{--totals} needs the column that holds each zone's higher code: {--totals-key:COL[=TABLE_COL]}.")
+        )
     if options.parts_of is not None and len(values) < 2 and options.each is None:
         raise InputError(
-            f"--parts-of needs all the parts as values, and there is only '{values[0]}'. For one, use --max."
+            Message("{--parts-of} needs all the parts as values, and there is only '{value}'.", value=values[0]),
+            Advice("For one, use {--max}."),
         )
     if options.tolerance < 0:
-        raise InputError(f"--tolerance is a distance in metres, and cannot be {options.tolerance:g}.")
+        raise InputError(Message("{--tolerance} is a distance in metres,"), f"and cannot be {options.tolerance:g}.")
     if options.sliver is not None and not 0 <= options.sliver < 1:
-        raise InputError(f"--sliver is a share of a unit, from 0 to below 1, and cannot be {options.sliver:g}.")
+        raise InputError(
+            Message("{--sliver} is a share of a unit, from 0 to below 1,"), f"and cannot be {options.sliver:g}."
+        )
     if options.factor == 0:
-        raise InputError("--factor 0 would turn every prediction into zero.")
+        raise InputError(Message("{--factor:0} would turn every prediction into zero."))
 
 
 def _use_one_table(typed: dict[str, Any]) -> None:
     """`extend` and `validate` have one layer, so --table means the same as --fine-table."""
     if "key" in typed and "table" not in typed and "fine_table" not in typed:
-        raise InputError("--key has no meaning without --table.")
+        raise InputError(Message("{--key} has no meaning without {--table}."))
     for name in ("table", "key", "where", "sheet"):
         if name in typed:
             if f"fine_{name}" in typed:
-                raise InputError(f"This command has one layer. Give --{name} or --fine-{name}, not both.")
+                remedy = Advice("Give {one} or {other}, not both.", one=mention(name), other=mention(f"fine_{name}"))
+                raise InputError("This command has one layer.", remedy)
             typed[f"fine_{name}"] = typed.pop(name)

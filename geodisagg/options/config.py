@@ -10,6 +10,7 @@ from .._util.tomlfile import read_toml
 from ..errors import InputError, suggest
 from .definitions import DEFAULTS, definitions
 from .flags import KINDS, SETTINGS, from_flags, make_covariate
+from .fronts import config_front
 from .specs import Covariate
 
 FORMAT_VERSION = 1
@@ -18,10 +19,8 @@ FORMAT_VERSION = 1
 def read_config(path: Path, command: str) -> dict[str, Any]:
     """The options in a config file, as `check_options` takes them."""
     content = read_toml(path)
-    try:
+    with config_front(command).errors(f"In '{path}':"):
         return options_in(content, path.parent, command)
-    except InputError as error:
-        raise InputError(f"In '{path}': {error}") from error
 
 
 def normal(table: Mapping[str, Any]) -> dict[str, Any]:

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+from .._util.spelling import flag_of
+from ..messages import Mention, Message, Text
 from .specs import Covariate
 
 COMMANDS = ("run", "extend", "validate")
@@ -20,7 +22,7 @@ class Definition:
 
     form: str
     group: str
-    help: str
+    help: Text
     metavar: str | None = None
     choices: tuple[str, ...] = ()
     commands: tuple[str, ...] = COMMANDS
@@ -44,8 +46,9 @@ class Options:
                                      commands=("validate",))
     kind: str = _option("total", "text", "layers", "totals (tonnes, head) or means (concentrations, rates)",
                         choices=("total", "mean"))
-    weight: str | None = _option(None, "text", "layers", "the column of FINE that weights means, in place of area",
-                                 "COL", commands=SPLIT)
+    weight: str | None = _option(None, "text", "layers",
+                                 Message("the column of {FINE} that weights means, in place of area"), "COL",
+                                 commands=SPLIT)
     grid: str | None = _option(None, "text", "layers", "predict on square cells, such as 2km, 500m or 0.1deg",
                                "SIZE", commands=RUN)
     grid_crs: Any = _option(None, "any", "layers", "the CRS of those cells", "CRS", commands=RUN)
@@ -53,8 +56,8 @@ class Options:
                                  "COL[=FINE_COL]", commands=SPLIT)
     block: str | None = _option(None, "text", "layers", "sum the truth into squares of this size", "SIZE",
                                 commands=("validate",))
-    subset: tuple[str, ...] = _option((), "pairs", "layers", "use only these rows of FINE; COL!=VALUE leaves rows out",
-                                      "COL=VALUE")
+    subset: tuple[str, ...] = _option((), "pairs", "layers",
+                                      Message("use only these rows of {FINE}; COL!=VALUE leaves rows out"), "COL=VALUE")
     zone_id: str | None = _option(None, "text", "layers", "the column that names a zone; rows that share it are one",
                                   "COL", commands=RUN)
     crs: Any = _option(None, "any", "layers", "the CRS of inputs that state none", "CRS")
@@ -64,8 +67,10 @@ class Options:
                               "COL[=TABLE_COL]")
     where: tuple[str, ...] = _option((), "pairs", "tables", "pick rows of the table", "COL=VALUE")
     sheet: str | None = _option(None, "text", "tables", "pick a sheet of the workbook", "NAME")
-    fine_table: Any = _option(None, "source", "tables", "take FINE's covariates from this table", "FILE")
-    fine_key: str | None = _option(None, "text", "tables", "the code that joins it to FINE", "COL[=TABLE_COL]")
+    fine_table: Any = _option(None, "source", "tables", Message("take the covariates of {FINE} from this table"),
+                              "FILE")
+    fine_key: str | None = _option(None, "text", "tables", Message("the code that joins it to {FINE}"),
+                                   "COL[=TABLE_COL]")
     fine_where: tuple[str, ...] = _option((), "pairs", "tables", "pick rows of that table", "COL=VALUE")
     fine_sheet: str | None = _option(None, "text", "tables", "pick a sheet of that workbook", "NAME")
     encoding: str | None = _option(None, "text", "tables", "the code page of text, when detection fails", "NAME")
@@ -75,10 +80,10 @@ class Options:
     missing: tuple[str, ...] = _option((), "texts", "tables", "the numbers that stand for a missing value, or none; "
                                        "by default they are recognised", "CODE")
 
-    covariates: tuple[Covariate, ...] = _option((), "covariates", "covariates",
-                                                "columns of FINE, and LandCover, Raster, Lines, Points or Polygons")
-    intensive: tuple[str, ...] = _option((), "texts", "covariates", "columns of FINE that are densities, shares or "
-                                         "heights, and not amounts", "COL")
+    covariates: tuple[Covariate, ...] = _option((), "covariates", "covariates", Message(
+        "columns of {FINE}, and LandCover, Raster, Lines, Points or Polygons"))
+    intensive: tuple[str, ...] = _option((), "texts", "covariates", Message("columns of {FINE} that are densities, "
+                                         "shares or heights, and not amounts"), "COL")
     fill: str | None = _option(None, "text", "covariates", "fill missing covariate values",
                                choices=("zero", "mean", "median"))
     zonal: str = _option("auto", "text", "covariates", "count pixel centres (rasterstats) or fractions (exactextract)",
@@ -98,16 +103,16 @@ class Options:
                                         "this order, and then area", "EXPR")
     only_where: str | None = _option(None, "text", "knowledge", "where this is zero the value is exactly 0", "EXPR")
     exclude: Any = _option(None, "source", "knowledge", "polygons, such as lakes, that get nothing", "FILE")
-    known: tuple[str, ...] = _option((), "texts", "knowledge", "a column of FINE for each value: the true value where "
-                                     "it is known, else empty", "COL", commands=SPLIT)
+    known: tuple[str, ...] = _option((), "texts", "knowledge", Message("a column of {FINE} for each value: the true "
+                                     "value where it is known, else empty"), "COL", commands=SPLIT)
     totals: Any = _option(None, "source", "knowledge", "a table of totals of a higher level, in columns named like "
                           "the values, which zones without a value fill up", "FILE", commands=("run", "extend"))
     totals_key: str | None = _option(None, "text", "knowledge", "each zone's code of that level", "COL[=TABLE_COL]",
                                      commands=("run", "extend"))
-    parts_of: str | None = _option(None, "text", "knowledge", "the column of FINE that the values add up to in every "
-                                   "unit", "COL")
-    max: str | None = _option(None, "limit", "knowledge", "the most that a unit can hold: a number or a column of "
-                              "FINE; 100 by default for per cent", "NUMBER|COL")
+    parts_of: str | None = _option(None, "text", "knowledge", Message("the column of {FINE} that the values add up "
+                                   "to in every unit"), "COL")
+    max: str | None = _option(None, "limit", "knowledge", Message("the most that a unit can hold: a number or a "
+                              "column of {FINE}; 100 by default for per cent"), "NUMBER|COL")
     zone_se: tuple[str, ...] = _option((), "texts", "knowledge", "the standard errors of the zones' values, a column "
                                        "per value", "COL", commands=RUN)
     each: str | None = _option(None, "text", "knowledge", "split each year or sector in this column of a long table; "
@@ -173,6 +178,9 @@ def definitions(command: str) -> dict[str, Definition]:
 
 def flag(name: str) -> str:
     """An option as it is typed on the command line."""
-    if name in ("coarse", "fine"):
-        return name.upper()
-    return ("--no-" if getattr(DEFAULTS, name) is True else "--") + name.replace("_", "-")
+    return flag_of(name, getattr(DEFAULTS, name, None))
+
+
+def mention(name: str, *values: str) -> Mention:
+    """An option for a message, where its name is not known until the program runs."""
+    return Mention(flag(name), values)

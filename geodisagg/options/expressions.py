@@ -10,6 +10,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from ..errors import InputError
+from ..messages import Mention, Message, Text
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _TERM = re.compile(
@@ -27,28 +28,28 @@ class Expression:
     blend: bool = False
 
 
-def parse_expression(text: str, flag: str, is_name: Callable[[str], bool] = lambda _: False) -> Expression:
+def parse_expression(text: str, flag: Text | Mention, is_name: Callable[[str], bool] = lambda _: False) -> Expression:
     """The terms of a text. One that ``is_name`` as a whole is a single term, whatever signs it holds."""
     if is_name(text):
         return Expression(((text, 1.0),))
-    found, at = list[re.Match[str]](), 0
+    given = Message("{flag} '{text}'", flag=flag, text=text)
+    found: list[re.Match[str]] = []
+    at = 0
     while not found or found[-1]["end"]:
         if (term := _TERM.match(text, at)) is None:
-            raise InputError(
-                f"{flag} '{text}' is no column, and cannot be read from '{text[at:].strip()}' on. {_EXAMPLES}"
-            )
+            raise InputError(given, f"is no column, and cannot be read from '{text[at:].strip()}' on. {_EXAMPLES}")
         found.append(term)
         at = term.end()
     names = [term["name"][1:-1] if re.fullmatch(r"""(["']).+\1""", term["name"]) else term["name"] for term in found]
     weights = [float(term["before"] or 1) * float(term["after"] or 1) for term in found]
     if not any(weights) or max(weights) == float("inf"):
-        raise InputError(f"The weights in {flag} '{text}' must be finite, and not all zero.")
+        raise InputError("The weights in", given, "must be finite, and not all zero.")
     if not any(term["percent"] for term in found):
         return Expression(tuple(zip(names, weights, strict=True)))
     if not all(term["percent"] for term in found):
-        raise InputError(f"{flag} '{text}' gives per cents for some terms only. {_EXAMPLES}")
+        raise InputError(given, f"gives per cents for some terms only. {_EXAMPLES}")
     if abs(sum(weights) - 100) > 1:
-        raise InputError(f"The per cents in {flag} '{text}' add up to {sum(weights):g}, not to 100.")
+        raise InputError("The per cents in", given, f"add up to {sum(weights):g}, not to 100.")
     return Expression(tuple((name, weight / sum(weights)) for name, weight in zip(names, weights, strict=True)), True)
 
 

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 
 from ..errors import InputError, suggest
+from ..messages import Advice
 from .definitions import Options
 
 
@@ -68,7 +69,9 @@ def _choice(label: str, options: Options, starred: bool) -> Choice:
     if stars and family not in PAPERS:
         raise InputError(f"The model '{label}' has stars, which only car, lm and geost take.")
     if stars == 1 and options.region is None:
-        raise InputError(f"The model '{label}' is fitted by region. Name the regions' column with --region.")
+        raise InputError(
+            f"The model '{label}' is fitted by region.", Advice("Name the regions' column with {--region}.")
+        )
     if family != "naive" and detail not in ("", "rook", "queen"):
         raise InputError(f"The model '{label}' names no kind of neighbours. {suggest(detail, ['rook', 'queen'])}")
     return Choice(

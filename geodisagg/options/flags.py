@@ -5,15 +5,17 @@ from datetime import date
 from typing import Any
 
 from ..errors import InputError, either
+from ..messages import Message, Text, listed
+from .definitions import mention
 from .specs import LEGENDS, Covariate, LandCover, Lines, Points, Polygons, Raster
 
 # name: class, help
-KINDS: dict[str, tuple[type, str]] = {
+KINDS: dict[str, tuple[type, Text]] = {
     "landcover": (LandCover, "km2 of each land-cover class, from a raster or polygons"),
     "raster": (Raster, "the sum or mean of a continuous raster"),
     "lines": (Lines, "km of lines, such as roads"),
     "points": (Points, "a count of points"),
-    "polygons": (Polygons, "km2 under other polygons, or with --times a column of theirs shared out by area"),
+    "polygons": (Polygons, Message("km2 under other polygons, or with {--times} a column of theirs shared by area")),
 }
 # name: field of the class, kinds that take it, metavar, help
 SETTINGS: dict[str, tuple[str, tuple[str, ...], str, str]] = {
@@ -36,7 +38,7 @@ def make_covariate(kind: str, source: Any, settings: Mapping[str, Any]) -> Covar
 def _typed(name: str, value: Any) -> Any:
     if name == "band":
         if not str(value).isdecimal():
-            raise InputError(f"--band takes a band's number, not '{value}'.")
+            raise InputError(mention(name), f"takes a band's number, not '{value}'.")
         return int(value)
     if name == "classes":
         parts = value if isinstance(value, list) else [value]
@@ -44,7 +46,7 @@ def _typed(name: str, value: Any) -> Any:
     if name == "step" and isinstance(value, int | date):  # TOML has its own years and dates
         return str(value)
     if not isinstance(value, str):
-        raise InputError(f"--{name.replace('_', '-')} takes text, not {value!r}.")
+        raise InputError(mention(name), f"takes text, not {value!r}.")
     return value
 
 
@@ -58,11 +60,12 @@ def from_flags(flags: Iterable[tuple[str, Any]]) -> list[Covariate]:
         else:
             entries.append((name, value, {}))
     for name, value, position in settings:
-        kinds, typed = SETTINGS[name][1], "--" + name.replace("_", "-")
+        kinds = SETTINGS[name][1]
         owners = [own for kind, _, own in entries[:position][::-1] + entries[position:] if kind in kinds]
         if not owners:
-            raise InputError(f"{typed} has no meaning without {' or '.join('--' + kind for kind in kinds)}.")
+            files = listed(map(mention, kinds), " or ")
+            raise InputError(Message("{option} has no meaning without {files}.", option=mention(name), files=files))
         if name in owners[0] and name != "classes":
-            raise InputError(f"{typed} is given twice for one file. Put each after the file that it is for.")
+            raise InputError(mention(name), "is given twice for one file. Put each after the file that it is for.")
         owners[0][name] = [*_typed(name, owners[0][name]), value] if name in owners[0] else value
     return [source if kind == "covariate" else make_covariate(kind, source, own) for kind, source, own in entries]

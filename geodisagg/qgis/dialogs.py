@@ -1,10 +1,12 @@
 """The dialogs as plain data, made from the one definition of the options. `plugin.fields` turns them into widgets."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
+from .._util.spelling import Front, Spelling
+from ..errors import either
+from ..messages import LAYERS, Message, Text, listed
 from ..options.definitions import DEFAULTS, Definition, definitions, flag
 from ..options.families import FAMILIES
 from ..options.flags import KINDS, SETTINGS
@@ -21,7 +23,7 @@ class DialogField:
 
     name: str
     widget: str
-    help: str
+    help: Text
     flag: str | None = None
     many: bool = False
     once: bool = False  # the flag may not be repeated, so the same flag among the further options replaces it
@@ -55,6 +57,9 @@ _COLUMN_OF = {
     "source_amount": "SOURCES",
 }
 _WIDGETS = {"switch": "switch", "count": "count", "path": "file"}
+
+# Help stands beside its field, so it calls a covariate's setting by the end of its label, and all else in plain words.
+_IN_HELP = Front({flag(name): Spelling(f"a {LABELS.get(name.upper(), name)}") for name in SETTINGS})
 
 _GEOPACKAGE = "GeoPackage (*.gpkg)"
 _TOML = "Inventory files (*.toml)"
@@ -90,6 +95,31 @@ def describe() -> dict[str, dict[str, Any]]:
         _dialog("demo", "demo", [_OVERWRITE, DialogField("OUTPUT", "output", "the folder to write", required=True)]),
     ]
     return {dialog["name"]: dialog for dialog in dialogs}
+
+
+def dialog_front(name: str) -> Front:
+    """The front of a dialog, which calls each option by the label of its field."""
+    fields = describe()[name]["fields"] if name in TITLES else []
+    by_flag: dict[str, list[dict[str, Any]]] = {}
+    for field in fields:
+        if field["flag"] or field["name"] in LAYERS:
+            by_flag.setdefault(field["flag"] or field["name"], []).append(field)
+    return Front({flag: _spelling(found) for flag, found in by_flag.items()})
+
+
+def _spelling(fields: list[dict[str, Any]]) -> Spelling:
+    """A covariate's setting has a field for each kind of layer. Of any other option's fields, the first is named."""
+    first = fields[0]
+    named = fields if all(field["parent"] for field in fields) else [first]
+    labels = either([f"'{_without_example(field['label'])}'" for field in named])
+    if first["widget"] == "switch":
+        return Spelling(labels)
+    choices = first["choices"] if first["widget"] == "choice" else None
+    return Spelling(labels, labels + " set to {}", refuses=lambda value: choices is not None and value not in choices)
+
+
+def _without_example(label: str) -> str:
+    return label.partition(", such as")[0]
 
 
 def _output(text: str, *formats: str) -> list[DialogField]:
@@ -138,7 +168,7 @@ def _label(dialog: str, field: DialogField) -> str:
 
 
 def _help(field: DialogField) -> str:
-    text = re.sub(r"\bFINE\b", "the fine units", re.sub(r"\bCOARSE\b", "the zones", field.help)).replace("s's", "s'")
+    text = _IN_HELP.say(field.help)
     lines = " One on each line." if field.many and field.widget == "text" else ""
     return f"{text if text.startswith('km') else text[0].upper() + text[1:]}.{lines}"
 
@@ -188,24 +218,29 @@ def _option(name: str, definition: Definition, command: str) -> DialogField:
     if field.widget == "text":
         usual = f"; {default:g} by default" if isinstance(default, float) else ""
         shape = f". Typed as {definition.metavar}" if "=" in (definition.metavar or "") else ""
-        return replace(field, help=field.help + usual + shape)
+        return replace(field, help=listed([field.help, usual, shape], ""))
     return field
 
 
 def _typed(field: DialogField) -> DialogField:
     """The twin of a picker, for columns that QGIS cannot list."""
-    text = f"{field.help}. For those of a table, which the list of fields does not show"
+    text = Message("{help}. For those of a table, which the list of fields does not show", help=field.help)
     return DialogField(f"{field.name}_TYPED", "text", text, field.flag, many=True)
 
 
 def _covariates() -> Iterator[DialogField]:
     """A file's settings follow it, as on the command line."""
     column = DialogField(
-        "COVARIATE", "column", "columns of FINE that count something", "--covariate", many=True, parent="FINE"
+        "COVARIATE",
+        "column",
+        Message("columns of {FINE} that count something"),
+        "--covariate",
+        many=True,
+        parent="FINE",
     )
     yield from (column, _typed(column))
     for kind, (_, text) in KINDS.items():
-        layer = DialogField(kind.upper(), "layer", text, f"--{kind}", choices=_LAYERS.get(kind, ("vector",)))
+        layer = DialogField(kind.upper(), "layer", text, flag(kind), choices=_LAYERS.get(kind, ("vector",)))
         yield layer
         for name, (_, kinds, metavar, text) in SETTINGS.items():
             if kind in kinds:
@@ -213,7 +248,7 @@ def _covariates() -> Iterator[DialogField]:
                     name="CLASSES" if name == "classes" else f"{kind}_{name}".upper(),
                     widget="column" if metavar == "COL" and "raster" not in layer.choices else "text",
                     help=text,
-                    flag="--" + name.replace("_", "-"),
+                    flag=flag(name),
                     parent=layer.name,
                 )
     yield DialogField("RASTERS", "rasters", "further continuous rasters, each summed", "--raster", many=True)

@@ -11,6 +11,7 @@ from ..draw.figures import Figures
 from ..draw.measures import first_levels, series_name
 from ..draw.sheet import as_data_url, plain
 from ..errors import InputError, first_few
+from ..messages import Advice
 from ..results import brief
 from ..results.data import ResultData
 from ..results.names import Prediction
@@ -76,4 +77,4 @@ def _check(path: Path, overwrite: bool) -> None:
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"The report is a web page, so its name must end in .html, unlike '{path}'.")
     if path.exists() and not overwrite:
-        raise InputError(f"The report '{path}' exists already. Add --overwrite, or choose another name.")
+        raise InputError(f"The report '{path}' exists already.", Advice("Add {--overwrite}, or choose another name."))

@@ -35,7 +35,7 @@ _FIT = ["value", "model", "loglik", "aic", "converged", "moran_i", "moran_z", "t
 _Tables = list[tuple[str, pd.DataFrame]]
 
 
-def as_text(result: ResultData, *, files: Sequence[str] = (), verbose: bool = False, more: str = "--verbose") -> str:
+def as_text(result: ResultData, *, files: Sequence[str] = (), verbose: bool = False, more: str = "") -> str:
     """First what a user acts on: totals, warnings and the files written. ``more`` is how to ask for the rest."""
     notes = list(result.run.notes) if verbose else _chief_notes(result)
     tables = _main_tables(result, None if verbose else _MOST_ROWS) + (_model_tables(result) if verbose else [])
@@ -46,7 +46,7 @@ def as_text(result: ResultData, *, files: Sequence[str] = (), verbose: bool = Fa
         *(f"{title}\n" + textwrap.indent(_as_lines(table), "  ") for title, table in tables),
         _wrapped(_covariates(result, len(result.run.covariates) if verbose else 8)),
         _listed(notes, "info"),
-        "" if verbose else f"{more} adds the coefficients, the checks of the fit and every note.",
+        "" if verbose or not more else f"{more} adds the coefficients, the checks of the fit and every note.",
     ]
     return "\n\n".join(filter(None, parts))
 

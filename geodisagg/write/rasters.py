@@ -11,6 +11,7 @@ from .._util.arrays import Floats
 from ..errors import InputError
 from ..geometry.grid import detect_grid
 from ..geometry.pieces import Grid
+from ..messages import Advice
 from ..results.data import ResultData
 from ..results.names import Prediction
 
@@ -37,7 +38,8 @@ def grid_of(result: ResultData, format_name: str) -> Grid:
     if grid is None:
         raise InputError(
             f"{format_name} holds a regular grid, and the units of this result are not the cells of one. "
-            "Write .gpkg, .parquet or .csv, or predict on cells with --grid SIZE."
+            "Write .gpkg, .parquet or .csv.",
+            Advice("Or predict on cells with {--grid:SIZE}."),
         )
     if grid.n_rows * grid.n_cols > MOST_PIXELS:
         raise InputError(

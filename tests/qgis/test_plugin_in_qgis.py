@@ -114,7 +114,7 @@ def test_a_run_shows_progress_and_warnings_and_loads_styled_layers(seen):
 
 
 def test_an_error_names_the_field_behind_a_flag(seen):
-    assert "--overwrite is 'Replace the output file if it exists'" in seen["again"]["error"]
+    assert "Add 'Replace the output file if it exists'" in seen["again"]["error"]
 
 
 def test_a_check_that_fails_still_shows_the_problems(seen):

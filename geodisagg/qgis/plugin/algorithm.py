@@ -6,7 +6,6 @@ import html
 import json
 import os
 import pkgutil
-import re
 import shlex
 from typing import Any
 
@@ -103,6 +102,7 @@ class Command(core.QgsProcessingAlgorithm):
         self.sources.copy_rasters(feedback)
         feedback.setProgressText("Reading the inputs")
         environment = {**clean_environment(os.environ), "GEODISAGG_PROGRESS": "json"}
+        environment["GEODISAGG_DIALOG"] = self.dialog["name"]  # messages then name the fields of this dialog
         earlier = _version(self.output)
         try:
             done = call(program + self.arguments, environment, feedback, Progress(feedback).take)
@@ -111,25 +111,17 @@ class Command(core.QgsProcessingAlgorithm):
         except OSError as error:
             raise core.QgsProcessingException(f"Cannot start {program[0]}: {error.strerror}. {if_missing}") from error
         show_summary(done.stdout, feedback)
-        message = done.stderr.strip()
+        message = done.stderr.strip().replace("geodisagg: error: ", "", 1)
         checked = self.is_check and done.returncode in (0, _REFUSED)
         if done.returncode and not checked:
-            raise core.QgsProcessingException(self._in_labels(message or _silent_end(done.returncode)))
+            raise core.QgsProcessingException(message or _silent_end(done.returncode))
         if message:  # a check that finds a fault has still done its work, and its layer of problems is wanted
-            (feedback.reportError if done.returncode else feedback.pushWarning)(self._in_labels(message))
+            (feedback.reportError if done.returncode else feedback.pushWarning)(message)
         self.results = {"PASSED": not done.returncode} if checked else {}
         if self.output and (not done.returncode or _version(self.output) != earlier):
             self.results[self.destination] = self.output
         feedback.setProgress(100)
         return self.results
-
-    def _in_labels(self, message: str) -> str:
-        """A message, and what the dialog calls the flags that it names."""
-        labels: dict[str, list[str]] = {flag: [] for flag in re.findall(r"(?<![\w-])--[a-z][a-z-]*", message)}
-        for field in self.fields.values():
-            labels.get(field["flag"], []).append(f"'{field['label']}'")
-        keys = [f"In this dialog, {flag} is {' or '.join(found)}." for flag, found in labels.items() if found]
-        return "\n".join([message.replace("geodisagg: error: ", "", 1), *keys])
 
     def postProcessAlgorithm(self, context: Any, feedback: Any) -> dict[str, Any]:
         path = self.results.get(self.destination, "")

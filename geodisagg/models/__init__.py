@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from .naive import Naive
     from .scaled import ScaledCAR
 
-# Imported on first use: the sparse models load a compiler that the others have no need of.
+# A model is imported on first use, because the sparse models load a compiler that the others do not need.
 _LAZY = {"Auto": "auto", "CAR": "car", "Geost": "geost", "LM": "lm", "Naive": "naive", "ScaledCAR": "scaled"}
 
 __all__ = ["CAR", "LM", "Auto", "Fit", "Geost", "Naive", "Problem", "ScaledCAR"]

@@ -15,7 +15,8 @@ from .constraints import Constraints
 from .support import Support
 
 LEVEL = 0.9
-Z_LEVEL = 1.6448536269514722  # the normal quantile of a central interval at LEVEL
+# A central normal interval at LEVEL extends this many standard errors to each side.
+Z_LEVEL = 1.6448536269514722
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +66,8 @@ class Problem:
     @cached_property
     def observed(self) -> Bools:
         """The zones that a fit uses: those with a value and at least one piece."""
-        return np.isfinite(self.z) & (np.bincount(self.support.zone, minlength=self.support.n_zones) > 0)
+        has_pieces = np.bincount(self.support.zone, minlength=self.support.n_zones) > 0
+        return np.isfinite(self.z) & has_pieces
 
     @cached_property
     def constraints(self) -> Constraints:
@@ -77,9 +79,10 @@ class Problem:
         """Within each zone, the proportions of the proxy's own split: the proxy, else the fallback, else area."""
         support = self.support
         weights = support.area if support.kind == "total" else np.ones(support.n_pieces)
-        for better in (self.fallback, self.proxy):
-            if better is not None:
-                weights = np.where((support.C @ better > 0)[support.zone], better, weights)
+        for preferred in (self.fallback, self.proxy):
+            if preferred is not None:
+                usable_in_zone = support.C @ preferred > 0
+                weights = np.where(usable_in_zone[support.zone], preferred, weights)
         return weights
 
     @classmethod
@@ -125,11 +128,15 @@ class Problem:
         C = sparse.csc_array(sparse.eye_array(n) if C is None else C, dtype=float, copy=True)
         C.eliminate_zeros()
         X = np.empty((n, 0)) if X is None else np.array(X, dtype=float)
-        X = X[:, None] if X.ndim == 1 else X
+        if X.ndim == 1:
+            X = X[:, None]
         _check_arrays(z, X, W, C)
+        # Units that are in no zone go to one more zone, which has no value.
         inside = np.diff(C.indptr) == 1
-        zone, weight = np.full(n, len(z)), np.ones(n)
-        zone[inside], weight[inside] = C.indices, C.data
+        zone = np.full(n, len(z))
+        zone[inside] = C.indices
+        weight = np.ones(n)
+        weight[inside] = C.data
         if not inside.all():
             z = np.append(z, np.nan)
         support = Support(
@@ -144,7 +151,9 @@ class Problem:
             kind="total" if np.all(C.data == 1) else "mean",
             weight=weight,
         )
-        return cls(support, z, X, tuple(f"x{i + 1}" for i in range(X.shape[1])) if names is None else tuple(names))
+        if names is None:
+            names = [f"x{i + 1}" for i in range(X.shape[1])]
+        return cls(support, z, X, tuple(names))
 
 
 def _check_arrays(z: Floats, X: Floats, W: sparse.csr_array, C: sparse.csc_array) -> None:
@@ -160,7 +169,9 @@ def _check_arrays(z: Floats, X: Floats, W: sparse.csr_array, C: sparse.csc_array
     if (np.diff(C.indptr) > 1).any():
         raise InputError("A column of C has several entries. Cut units along zone borders and pass the pieces.")
     sums = C.sum(axis=1)
-    if not np.all(C.data == 1) and ((C.data < 0).any() or not np.allclose(sums[sums != 0], 1)):
+    gives_totals = np.all(C.data == 1)
+    gives_means = not (C.data < 0).any() and np.allclose(sums[sums != 0], 1)
+    if not (gives_totals or gives_means):
         raise InputError("C must be 0/1 for totals, or have rows of weights that sum to one for means.")
 
 
@@ -221,23 +232,29 @@ class Fit:
     loglik: float = np.nan
     aic: float = np.nan
     converged: bool = True
-    statistics: Mapping[str, float | str] = field(default_factory=dict)  # further columns of the `fit` layer
-    candidates: tuple[Mapping[str, float | str], ...] = ()  # rows of the `candidates` layer: candidate, weight, ...
+    # These become further columns of the `fit` layer.
+    statistics: Mapping[str, float | str] = field(default_factory=dict)
+    # These become the rows of the `candidates` layer.
+    candidates: tuple[Mapping[str, float | str], ...] = ()
     held_out: HeldOut | None = None
-    sampler: Callable[[int, int], Floats] | None = None  # (count, seed) -> count x m draws; must pickle
+    # The sampler takes a count and a seed, and returns count x m draws. It must pickle.
+    sampler: Callable[[int, int], Floats] | None = None
     notes: Notes = field(default_factory=Notes)
 
     def meeting(self, constraints: Constraints) -> "Fit":
-        """This fit made to meet what is known. Intervals move with their predictions, as far as the values allow."""
-        pieces, held = constraints.meet(self.pieces), self.held_out
+        """Adjust the fit to the constraints. Intervals move with their predictions, within the units' bounds."""
+        pieces = constraints.meet(self.pieces)
         pred = constraints.support.to_units(pieces)
-        lo, hi = (np.clip(end + pred - self.pred, *constraints.unit_bounds()) for end in (self.lo, self.hi))
+        bounds = constraints.unit_bounds()
+        lo = np.clip(self.lo + pred - self.pred, *bounds)
+        hi = np.clip(self.hi + pred - self.pred, *bounds)
+        held = self.held_out
         if held is not None and not constraints.signed:
             held = HeldOut(np.maximum(held.pred, 0), np.maximum(held.lo, 0), np.maximum(held.hi, 0))
         return replace(self, pieces=pieces, pred=pred, lo=np.minimum(lo, pred), hi=np.maximum(hi, pred), held_out=held)
 
 
 class Model(Protocol):
-    """Settings only: fitting changes neither the model nor the problem."""
+    """A model holds only settings. Fitting changes neither the model nor the problem."""
 
     def fit(self, problem: Problem, *, leave_one_out: bool = False) -> Fit: ...

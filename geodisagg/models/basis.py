@@ -11,8 +11,10 @@ from ..errors import first_few
 from .base import Parameter, Problem
 from .support import Support
 
-_ALIKE = 0.01  # columns whose directions differ by less than this angle are one column
-_SLIVER = 0.01  # of the mean size, added to a piece's size wherever a density could run away
+# Two columns count as one when their directions differ by less than this angle, in radians.
+_ALIKE = 0.01
+# This share of the mean size is added to a piece's size, so that the density of a sliver stays bounded.
+_SLIVER = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +30,8 @@ class Columns:
     values: Floats  # m x k
     labels: tuple[str, ...]  # k
     n_background: int
-    names: tuple[str, ...]  # what coefficients are reported for: the background, then the user's covariates
+    # Coefficients are reported for these names: the background, and then the user's covariates.
+    names: tuple[str, ...]
     to_user: Floats  # len(names) x k
 
     @property
@@ -47,8 +50,8 @@ class Columns:
     def around(self, amounts: Floats, steps: int = 1) -> Floats:
         """The mean density of columns over each piece and its neighbours, averaged ``steps`` times."""
         area = _areas(self.support)
-        reach = (self.support.W + sparse.eye_array(len(area))) @ sparse.diags_array(area)
-        mean = sparse.csr_array(sparse.diags_array(1 / reach.sum(axis=1)) @ reach)
+        weights = (self.support.W + sparse.eye_array(len(area))) @ sparse.diags_array(area)
+        mean = sparse.csr_array(sparse.diags_array(1 / weights.sum(axis=1)) @ weights)
         density = self.density(amounts)
         for _ in range(steps):
             density = mean @ density
@@ -57,46 +60,53 @@ class Columns:
     def parameters(self, coefficients: Floats, covariance: Floats) -> tuple[Parameter, ...]:
         """Coefficients of the columns, as coefficients of the user's covariates."""
         estimates = self.to_user @ coefficients
-        errors = np.sqrt(np.maximum(((self.to_user @ covariance) * self.to_user).sum(axis=1), 0))
-        return tuple(
-            Parameter(name, float(estimate), float(error) or np.nan, flag="" if error else "bound")
-            if used
-            else Parameter(name, 0.0, flag="dropped")
-            for name, estimate, error, used in zip(
-                self.names, estimates, errors, np.abs(self.to_user).sum(axis=1), strict=True
-            )
-        )
+        variances = ((self.to_user @ covariance) * self.to_user).sum(axis=1)
+        errors = np.sqrt(np.maximum(variances, 0))
+        parameters = []
+        for name, estimate, error, row in zip(self.names, estimates, errors, self.to_user, strict=True):
+            if not row.any():
+                parameters.append(Parameter(name, 0.0, flag="dropped"))
+            elif error == 0:
+                parameters.append(Parameter(name, float(estimate), flag="bound"))
+            else:
+                parameters.append(Parameter(name, float(estimate), float(error)))
+        return tuple(parameters)
 
 
 def build_columns(problem: Problem, notes: Notes) -> Columns:
     """Drop covariates that repeat others, and turn one with negative values into a rising and a falling column."""
     support = problem.support
-    lead: tuple[str, ...]
     if support.kind == "total":
-        background, lead = [_areas(support), support.share], ("area", "intercept")
+        background = {"area": _areas(support), "intercept": support.share}
     else:
-        background, lead = [np.ones(support.n_pieces)], ("intercept",)
-    given, names = [*background, *problem.X.T], (*lead, *problem.names)
+        background = {"intercept": np.ones(support.n_pieces)}
+    given = [*background.values(), *problem.X.T]
+    names = (*background, *problem.names)
     size = given[0] / given[0].mean()
-    kept = _distinct(given, names, len(lead), notes)
-    # The position of a given column, its sign, and the multiple of the first column that is taken off it.
+    kept = _distinct(given, names, len(background), notes)
+    # A term holds the position of a given column, its sign, and the multiple of the first column that is subtracted.
     terms: list[tuple[int, int, float]] = []
     for j in kept:
         density = given[j] / given[0]
-        terms += [(j, 1, 0.0)] if density.min() >= 0 else [(j, 1, density.min()), (j, -1, density.max())]
-    values, to_user = np.empty((len(size), len(terms))), np.zeros((len(names), len(terms)))
+        if density.min() >= 0:
+            terms.append((j, 1, 0.0))
+        else:
+            terms.append((j, 1, density.min()))
+            terms.append((j, -1, density.max()))
+    values = np.empty((len(size), len(terms)))
+    to_user = np.zeros((len(names), len(terms)))
     for k, (j, sign, shift) in enumerate(terms):
         column = np.maximum(sign * (given[j] - shift * given[0]), 0)
         unit = typical(column[:, None], size)[0] if k else given[0].mean()
         values[:, k] = column / unit
         to_user[0, k] = -sign * shift / unit
         to_user[j, k] = sign / unit
-    shown = [j for j in range(len(names)) if j in kept or j >= len(lead)]
+    shown = [j for j in range(len(names)) if j in kept or j >= len(background)]
     return Columns(
         support,
         values,
         labels=tuple(names[j] for j, _, _ in terms),
-        n_background=sum(j < len(lead) for j in kept),
+        n_background=sum(j < len(background) for j in kept),
         names=tuple(names[j] for j in shown),
         to_user=to_user[shown],
     )
@@ -117,7 +127,8 @@ def _distinct(given: list[Floats], names: tuple[str, ...], n_background: int, no
     directions = np.array([given[j] for j in order])
     lengths = np.sqrt(np.einsum("ij,ij->i", directions, directions))
     directions /= np.where(lengths > 0, lengths, 1)[:, None]
-    alike = 1 - (directions @ directions.T) ** 2 < _ALIKE**2
+    cosines = directions @ directions.T
+    alike = 1 - cosines**2 < _ALIKE**2
     kept: list[int] = []
     dropped = []
     for k, j in enumerate(order):
@@ -125,7 +136,8 @@ def _distinct(given: list[Floats], names: tuple[str, ...], n_background: int, no
         if lengths[k] > 0 and twin is None:
             kept.append(k)
         elif j >= n_background:
-            dropped.append(f"'{names[j]}' ({'zero everywhere' if twin is None else 'in proportion to ' + twin})")
+            reason = "zero everywhere" if twin is None else f"in proportion to {twin}"
+            dropped.append(f"'{names[j]}' ({reason})")
     if dropped:
         notes.info("model", f"Covariates left out, as they add nothing: {first_few(dropped)}.")
     return [order[k] for k in kept]

@@ -1,4 +1,4 @@
-"""The papers' model: a regression with a conditional autoregressive effect, on the sparse engine."""
+"""The model `car`: a regression with a conditional autoregressive effect, fitted with sparse matrices."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -18,9 +18,12 @@ from .gaussian.fit import fit_gaussian
 from .gaussian.search import is_small
 from .gaussian.settings import Settings
 
-_EDGE = 1e-7  # how near the search comes to a rho at which Q is singular
+# The search stays this far from a rho at which Q is singular.
+_EDGE = 1e-7
+# A finite difference changes a noise variance by this share.
 _NOISE_STEP = 1e-4
-_SOLVES_PER_TRACE = 40  # right-hand sides that cost as much as the differences for one parameter
+# The finite differences for one parameter cost as much as solving for this many right-hand sides.
+_SOLVES_PER_TRACE = 40
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,7 +80,9 @@ class CAR(Settings):
         """
         notes = Notes()
         design = self.design(problem, ("sigma2", "tau2", "rho"), notes)
-        field, rho = Field.of(problem.support), self.fix.get("rho", 0.0)
+        field = Field.of(problem.support)
+        rho = self.fix.get("rho", 0.0)
+        # The least valid rho is costly to find, and is never above -1.
         if rho >= 1 or (rho <= -1 and rho <= field.graph.least_rho):
             raise InputError(
                 Message("{--fix:rho={rho:g}} gives no covariance.", rho=rho),
@@ -97,12 +102,19 @@ class Autoregression:
     names = ("tau2", "rho")
 
     def __init__(self, problem: Problem, field: Field, least: float) -> None:
-        self.problem, self.field, self._slope = problem, field, -1 / least
+        self.problem = problem
+        self.field = field
+        self._slope = -1 / least
         self.c = problem.support.c * problem.support.scale
-        far = -float(np.log(_EDGE))
-        self.bounds = (-far if self._slope else 0.0, far)
+        limit = -float(np.log(_EDGE))
         grid = np.array([0, 0.7, 1.5, 2.5, 3.7, 5, 7, 10] if is_small(problem) else [0.5, 2.5, 5, 8], dtype=float)
-        self.grid = np.concatenate([-grid[grid > 0][::-1], grid]) if self._slope else grid
+        if self._slope:
+            # Rho may be negative, so the search is mirrored about zero.
+            self.bounds = (-limit, limit)
+            self.grid = np.concatenate([-grid[grid > 0][::-1], grid])
+        else:
+            self.bounds = (0.0, limit)
+            self.grid = grid
 
     def shape(self, t: float) -> float:
         return float(np.expm1(t) / (np.exp(t) + self._slope))
@@ -122,16 +134,17 @@ class Autoregression:
             return self._traces_by_differences(shape, noise, members, with_shape)
         covariance = self.at(shape, noise, slopes=with_shape)
 
-        def spread(B: Floats) -> Floats:
+        def on_all_zones(B: Floats) -> Floats:
             out = np.zeros((len(noise), B.shape[1]))
             out[observed] = B
             return out
 
-        return dense_traces(
-            covariance.solve(spread(np.eye(len(observed))))[observed],
-            [np.searchsorted(observed, zones) for zones in members],
-            (lambda B: covariance.slope_times(spread(B))[observed]) if with_shape else None,
-        )
+        def slope_times(B: Floats) -> Floats:
+            return covariance.slope_times(on_all_zones(B))[observed]
+
+        inverse = covariance.solve(on_all_zones(np.eye(len(observed))))[observed]
+        rows = [np.searchsorted(observed, zones) for zones in members]
+        return dense_traces(inverse, rows, slope_times if with_shape else None)
 
     def _traces_by_differences(self, rho: float, noise: Floats, members: list[Ints], with_shape: bool) -> Floats:
         """The traces with no N x N matrix, to about six digits.
@@ -140,21 +153,27 @@ class Autoregression:
         the chord between two values of V: 2 log det((V+ + V-) / 2) - log det V+ - log det V- = h^2 tr((V^-1 V')^2).
         """
         count = len(members)
-        traces = np.empty((count + with_shape,) * 2)
+        size = count + with_shape
+        traces = np.empty((size, size))
 
         def sums(rho: float, noise: Floats) -> Floats:
+            """The diagonal of V^-1 summed over each set of members, followed by log det V."""
             factor = self._factor(rho, noise)
-            return np.array([*(factor.precision[zones].sum() for zones in members), factor.logdet])
+            precisions = [factor.precision[zones].sum() for zones in members]
+            return np.array([*precisions, factor.logdet])
 
         for a, zones in enumerate(members):
+            h = _NOISE_STEP * noise[zones[0]]
             step = np.zeros(len(noise))
-            step[zones] = h = _NOISE_STEP * noise[zones[0]]
+            step[zones] = h
             traces[a, :count] = (sums(rho, noise - step) - sums(rho, noise + step))[:-1] / (2 * h)
         if with_shape:
-            room = min(1 - rho, self.rate(rho))
-            rounding = 1e-15 * (len(self.c) + 1 / room)  # of a log determinant, which the step weighs against h^2
-            h = rounding**0.25 * room
-            below, above = sums(rho - h, noise), sums(rho + h, noise)
+            to_bound = min(1 - rho, self.rate(rho))
+            # The step balances the rounding error of a log determinant against the truncation error, of order h^2.
+            rounding = 1e-15 * (len(self.c) + 1 / to_bound)
+            h = rounding**0.25 * to_bound
+            below = sums(rho - h, noise)
+            above = sums(rho + h, noise)
             traces[count, :count] = traces[:count, count] = (below - above)[:-1] / (2 * h)
             middle = self.field.logdet_mixture((rho - h, rho + h), self.c, noise, self.problem.observed)
             traces[count, count] = (2 * middle - below[-1] - above[-1]) / h**2
@@ -168,9 +187,11 @@ class _Sparse:
     """A factor of the field, in the terms of a `Covariance`."""
 
     def __init__(self, problem: Problem, factor: Factor, slopes: bool) -> None:
-        self._support, self._factor = problem.support, factor
+        self._support = problem.support
+        self._factor = factor
         if slopes:
-            _ = factor.prior  # one factorisation of Q then serves the determinant too
+            # The slopes need a factorisation of Q. When it is made first, the determinant can use it too.
+            _ = factor.prior
         self.logdet = factor.logdet
 
     @property

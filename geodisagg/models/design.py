@@ -1,4 +1,4 @@
-"""The regression of the papers' models: which columns it has, in which regions, and what they sum to by zone."""
+"""The regression of `car`, `lm` and `geost`: its columns, its regions, and the columns' sums by zone."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -12,24 +12,29 @@ from ..errors import InputError, counted, first_few
 from ..messages import Advice
 from .base import Problem
 
-_COLLINEAR = 1e-7  # a column is dropped when less than this share of its length is its own
-_SPARE_ZONES = 3  # zones beyond its coefficients that a region needs for a regression of its own
+# A column is dropped when its part that is orthogonal to the earlier columns is less than this share of its length.
+_COLLINEAR = 1e-7
+# For a regression of its own, a region needs this many more zones than coefficients.
+_SPARE_ZONES = 3
 
 
 def independent_columns(A: Floats) -> Bools:
     """The columns that are neither zero nor combinations of those before them, whatever their units."""
-    basis, kept = np.empty((min(A.shape), len(A))), np.zeros(A.shape[1], bool)
+    basis = np.empty((min(A.shape), len(A)))
+    kept = np.zeros(A.shape[1], bool)
     for j, column in enumerate(A.T):
         rank = int(kept.sum())
         if rank == len(basis) or not column.any():
             continue
-        own = column / np.abs(column).max()
-        own /= np.linalg.norm(own)
+        residual = column / np.abs(column).max()
+        residual /= np.linalg.norm(residual)
+        # The second pass of Gram-Schmidt removes the rounding errors of the first.
         for _ in range(2):
-            own -= (basis[:rank] @ own) @ basis[:rank]
-        length = np.linalg.norm(own)
+            residual -= (basis[:rank] @ residual) @ basis[:rank]
+        length = np.linalg.norm(residual)
         if length > _COLLINEAR:
-            basis[rank], kept[j] = own / length, True
+            basis[rank] = residual / length
+            kept[j] = True
     return kept
 
 
@@ -38,7 +43,7 @@ class Design:
     """Columns on the pieces, with a coefficient for each group of zones. Without regions there is one group.
 
     The free coefficients are handled as weights of ``basis``, which is orthonormal over the zones. That keeps every
-    solve well conditioned, and makes the fit blind to the units of a column.
+    solve well conditioned, and makes the fit independent of the units of a column.
     """
 
     problem: Problem
@@ -82,16 +87,21 @@ class Design:
 
     @lazy
     def _factors(self) -> tuple[Floats, Floats]:
-        count = int(self.free.sum())
-        basis, weights, at = np.zeros((len(self.group), count)), np.zeros((count, count)), 0
+        """`basis` and `to_coefficients`, from a QR decomposition of each group's columns."""
+        n_free = int(self.free.sum())
+        basis = np.zeros((len(self.group), n_free))
+        to_coefficients = np.zeros((n_free, n_free))
+        start = 0
         for g, free in enumerate(self.free):
-            rows, own = np.flatnonzero((self.group == g) & self.problem.observed), slice(at, at + int(free.sum()))
+            rows = np.flatnonzero((self.group == g) & self.problem.observed)
+            columns = slice(start, start + int(free.sum()))
             block = self.CX[rows][:, free]
             scale = np.abs(block).max(axis=0, initial=0)
-            basis[rows, own], R = np.linalg.qr(block / scale)
-            weights[own, own] = np.linalg.inv(R) / scale[:, None]
-            at = own.stop
-        return basis, weights
+            Q, R = np.linalg.qr(block / scale)
+            basis[rows, columns] = Q
+            to_coefficients[columns, columns] = np.linalg.inv(R) / scale[:, None]
+            start = columns.stop
+        return basis, to_coefficients
 
     @property
     def basis(self) -> Floats:
@@ -120,7 +130,8 @@ class Design:
         table[self.free] = self.to_coefficients @ weights
         if self.n_groups == 1:
             return self.X @ table[0]
-        out, group = np.empty((len(self.X), weights.shape[1])), self.group[self.problem.support.zone]
+        out = np.empty((len(self.X), weights.shape[1]))
+        group = self.group[self.problem.support.zone]
         for g in range(self.n_groups):
             out[group == g] = self.X[group == g] @ table[g]
         return out
@@ -152,16 +163,21 @@ def _pool(problem: Problem, needed: int, notes: Notes) -> tuple[Ints, tuple[str,
     """
     if problem.region is None:
         return np.zeros(len(problem.z), np.int64), ("",)
-    region, names = problem.region, np.array(problem.region_names, dtype=object)
+    region = problem.region
+    names = np.array(problem.region_names, dtype=object)
     present = np.bincount(region[problem.support.zone], minlength=len(names)) > 0
-    zones = np.bincount(region[problem.observed], minlength=len(names))
-    small = present & (zones < needed)
+    n_zones = np.bincount(region[problem.observed], minlength=len(names))
+    small = present & (n_zones < needed)
+    large = present & ~small
     pooled = small.copy()
-    if small.any() and zones[small].sum() < needed and (present & ~small).any():
+    if small.any() and n_zones[small].sum() < needed and large.any():
         borders = np.bincount(region, problem.support.zone_W @ small[region].astype(float), len(names))
-        pooled[min(np.flatnonzero(present & ~small), key=lambda r: (-borders[r], zones[r], names[r]))] = True
+        # A tie goes to the region with fewer zones, and then to the first name.
+        neighbour = min(np.flatnonzero(large), key=lambda r: (-borders[r], n_zones[r], names[r]))
+        pooled[neighbour] = True
     alone = np.flatnonzero(present & ~pooled)
-    group, labels = np.zeros(len(names), np.int64), list(names[alone])
+    labels = list(names[alone])
+    group = np.zeros(len(names), np.int64)
     group[alone] = np.arange(len(alone))
     if pooled.any():
         group[pooled] = len(alone)

@@ -1,4 +1,4 @@
-"""The papers' geostatistical model: block kriging with an exponential covariance."""
+"""The geostatistical model `geost`: block kriging with an exponential covariance."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -20,6 +20,7 @@ from .gaussian.settings import Settings
 
 MAX_PIECES = 10_000
 MAX_ZONES = 4_000
+# About this many distances are held in memory at once.
 _BLOCK_VALUES = 250_000
 
 
@@ -52,7 +53,11 @@ class Geost(Settings):
     @staticmethod
     def check_size(n: int, zones: int = 0) -> None:
         """Refuse n units or pieces, or zones with a value, beyond the limit."""
-        for count, limit, noun in ((n, MAX_PIECES, "units or pieces"), (zones, MAX_ZONES, "zones with a value")):
+        limits = [
+            (n, MAX_PIECES, "units or pieces"),
+            (zones, MAX_ZONES, "zones with a value"),
+        ]
+        for count, limit, noun in limits:
             if count > limit:
                 raise InputError(
                     f"geost works with dense matrices and takes at most {limit:,} {noun}; this run has {count:,}.",
@@ -96,16 +101,20 @@ class Exponential:
     names = ("sill", "range")
 
     def __init__(self, problem: Problem) -> None:
-        self.support, self.zones = problem.support, np.flatnonzero(problem.observed)
+        self.support = problem.support
+        self.zones = np.flatnonzero(problem.observed)
         self.C = sparse.csr_array(self.support.C[self.zones] * self.support.scale)
         self.km = (self.support.xy - self.support.xy.mean(axis=0)) / 1000
         sites = np.unique(self.km, axis=0)
         if len(sites) < 2:
             raise InputError("geost needs the units' centroids, and they all coincide. On bare arrays, pass xy.")
-        near = float(np.median(KDTree(sites).query(sites, k=2)[0][:, 1]))
-        far = 2 * float(np.hypot(*self.km.T).max())
-        self.bounds = (float(np.log(near / 20)), float(np.log(100 * far)))
-        self.grid: Floats = np.linspace(np.log(near / 3), np.log(far), 7)
+        # The nearest site to each site is itself, so the second column holds the distance to its neighbour.
+        distances, _ = KDTree(sites).query(sites, k=2)
+        spacing = float(np.median(distances[:, 1]))
+        diameter = 2 * float(np.hypot(*self.km.T).max())
+        self.bounds = (float(np.log(spacing / 20)), float(np.log(100 * diameter)))
+        self.grid: Floats = np.linspace(np.log(spacing / 3), np.log(diameter), 7)
+        # The last range is kept with its two covariances: that of zones with pieces, and that among zones.
         self._known: tuple[float, Floats, Floats] | None = None
 
     def shape(self, t: float) -> float:
@@ -119,6 +128,7 @@ class Exponential:
 
     def at(self, shape: float, noise: Floats, *, slopes: bool) -> "_Dense":
         if self._known is None or self._known[0] != shape:
+            # Free the old matrices before the new ones are made.
             self._known = None
             cross = self.summed(lambda d: _correlation(d, shape))
             self._known = shape, cross, self.C @ cross.T
@@ -131,9 +141,11 @@ class Exponential:
 
     def summed(self, kernel: Callable[[Floats], Floats]) -> Floats:
         """C times a function of the distances between pieces, a few columns at a time."""
-        out, width = np.empty(self.C.shape), max(_BLOCK_VALUES // len(self.km), 1)
-        for at in range(0, len(self.km), width):
-            out[:, at : at + width] = self.C @ kernel(distance.cdist(self.km, self.km[at : at + width]))
+        out = np.empty(self.C.shape)
+        width = max(_BLOCK_VALUES // len(self.km), 1)
+        for start in range(0, len(self.km), width):
+            block = slice(start, start + width)
+            out[:, block] = self.C @ kernel(distance.cdist(self.km, self.km[block]))
         return out
 
 
@@ -141,7 +153,9 @@ class _Dense:
     """V over the observed zones, by its Cholesky factor. ``cross`` is the covariance of zones with pieces."""
 
     def __init__(self, family: Exponential, reach: float, cross: Floats, S: Floats, noise: Floats) -> None:
-        self._family, self._range, self._cross = family, reach, cross
+        self._family = family
+        self._range = reach
+        self._cross = cross
         self._lower = linalg.cholesky(S + np.diag(noise), lower=True, overwrite_a=True, check_finite=False)
         pivots = np.diag(self._lower) ** 2
         if (pivots < 1e-13 * np.diag(S)).any():
@@ -155,7 +169,8 @@ class _Dense:
 
     @lazy
     def slope(self) -> Floats:
-        return self._family.C @ self._family.summed(lambda d: d * _correlation(d, self._range)).T / self._range**2
+        cross = self._family.summed(lambda d: d * _correlation(d, self._range))
+        return self._family.C @ cross.T / self._range**2
 
     @property
     def logdet_slope(self) -> float:
@@ -175,13 +190,17 @@ class _Dense:
         return self._family.support.scale[:, None] * (self._cross.T @ self._solve(B))
 
     def unit_variance(self) -> Floats:
-        support, km = self._family.support, self._family.km
+        support = self._family.support
+        km = self._family.km
         A = sparse.csr_array(support.A * support.scale)
+        # A unit's prior variance is a sum over all pairs of its pieces.
         pairs = (A.T @ A).tocoo()
-        prior = pairs.data * _correlation(np.hypot(*(km[pairs.row] - km[pairs.col]).T), self._range)
-        seen = linalg.solve_triangular(self._lower, (A @ self._cross.T).T, lower=True, overwrite_b=True)
-        left = np.bincount(support.unit[pairs.row], prior, support.n_units) - np.einsum("ij,ij->j", seen, seen)
-        return np.maximum(left, 0)
+        distances = np.hypot(*(km[pairs.row] - km[pairs.col]).T)
+        covariances = pairs.data * _correlation(distances, self._range)
+        prior = np.bincount(support.unit[pairs.row], covariances, support.n_units)
+        whitened = linalg.solve_triangular(self._lower, (A @ self._cross.T).T, lower=True, overwrite_b=True)
+        explained = np.einsum("ij,ij->j", whitened, whitened)
+        return np.maximum(prior - explained, 0)
 
     def _solve(self, B: Floats) -> Floats:
         return linalg.cho_solve((self._lower, True), B[self._family.zones], check_finite=False)

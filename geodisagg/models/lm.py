@@ -1,4 +1,4 @@
-"""The papers' linear model."""
+"""The model `lm`: a linear regression with no spatial effect."""
 
 from dataclasses import dataclass, replace
 
@@ -52,5 +52,6 @@ class LM(Settings):
         Fit
         """
         notes = Notes()
-        fit = fit_gaussian(self, self.design(problem, ("sigma2",), notes), None, notes, leave_one_out)
+        design = self.design(problem, ("sigma2",), notes)
+        fit = fit_gaussian(self, design, None, notes, leave_one_out)
         return replace(fit, se=(fit.hi - fit.lo) / (2 * Z_LEVEL))

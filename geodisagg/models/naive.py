@@ -15,7 +15,8 @@ from .base import Fit, Problem
 class Naive:
     """``mu_i = z_k * x_i / sum(x over zone k)``, with ``x`` the covariate ``proxy`` or else area.
 
-    For means, every piece takes its zone's value. The method knows no uncertainty: errors and intervals are NaN.
+    For means, every piece takes its zone's value. The method estimates no uncertainty, so errors and intervals are
+    NaN.
 
     Parameters
     ----------
@@ -48,7 +49,8 @@ class Naive:
         -------
         Fit
         """
-        support, notes = problem.support, Notes()
+        support = problem.support
+        notes = Notes()
         pieces = problem.z[support.zone]
         if support.kind == "mean":
             if self.proxy is not None or problem.proxy is not None:
@@ -56,15 +58,16 @@ class Naive:
         else:
             if self.proxy is not None:
                 problem = replace(problem, proxy=self._weight(problem, self.proxy))
-                if by_area := int((problem.observed & (support.C @ problem.proxy == 0)).sum()):
-                    notes.warn("model", f"The proxy '{self.proxy}' is zero all over {counted(by_area, 'zone')}: "
-                               "area is used there.")  # fmt: skip
+                without_proxy = problem.observed & (support.C @ problem.proxy == 0)
+                if without_proxy.any():
+                    zones = counted(int(without_proxy.sum()), "zone")
+                    notes.warn("model", f"The proxy '{self.proxy}' is zero all over {zones}: area is used there.")
             elif problem.proxy is None and problem.names:
                 notes.info("model", Message("Without {--proxy}, naive splits by area and uses no covariate."))
             shared = problem.constraints.share_out(problem.proxy_weights)
             pieces = np.where(problem.observed[support.zone], shared, np.nan)
         unknown = np.full(support.n_units, np.nan)
-        return Fit(pieces, support.to_units(pieces), unknown, unknown, unknown, notes=notes)
+        return Fit(pieces, support.to_units(pieces), se=unknown, lo=unknown, hi=unknown, notes=notes)
 
     @staticmethod
     def _weight(problem: Problem, name: str) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Problems that `auto` and `scaled` settle before any fit."""
+"""Problems that `auto` and `scaled` handle before any fit."""
 
 from functools import partial
 
@@ -30,16 +30,19 @@ def note_regions(problem: Problem, notes: Notes) -> None:
 
 
 def all_zeros(problem: Problem, leave_one_out: bool) -> Fit:
-    support, notes = problem.support, Notes()
+    """The fit for a problem in which every zone's value is zero."""
+    support = problem.support
+    notes = Notes()
     notes.warn("model", "Every zone's value is zero, so every prediction is zero and no model was fitted.")
-    pieces, zones = np.zeros(support.n_pieces), np.where(problem.observed, 0.0, np.nan)
+    pieces = np.zeros(support.n_pieces)
+    zones = np.where(problem.observed, 0.0, np.nan)
     units = support.to_units(pieces)
     return Fit(
-        pieces,
-        units,
-        units.copy(),
-        units.copy(),
-        units.copy(),
+        pieces=pieces,
+        pred=units,
+        se=units.copy(),
+        lo=units.copy(),
+        hi=units.copy(),
         residuals=zones,
         statistics=NO_GAINS | {"intervals": "assumed"},
         held_out=HeldOut(zones, zones, zones) if leave_one_out else None,

@@ -1,8 +1,8 @@
-"""Where values live: pieces, and the zones and units that they make up."""
+"""The spatial support of the values: pieces, and the zones and units that they make up."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from scipy import sparse
@@ -12,7 +12,7 @@ from .._util.arrays import Bools, Floats, Ints, sums_by
 
 @dataclass(frozen=True, eq=False)
 class Support:
-    """Where values live: m pieces, each in one of N zones and one of n units. Value columns share one support.
+    """The spatial support: m pieces, each in one of N zones and one of n units. Value columns share one support.
 
     Every piece has a neighbour in ``W`` (unless m is 1), but ``W`` may have several components. A zone or a unit
     may have no piece.
@@ -70,38 +70,43 @@ class Support:
         if self.kind == "total":
             return np.ones(self.n_pieces)
         weight = self.area if self.weight is None else self.weight
-        return np.maximum(weight, 1e-14 * (weight.mean() or 1) * self.area / self.area.mean())
+        # Where all weights are zero, this floor makes the pieces count by their area.
+        floor = 1e-14 * (weight.mean() or 1) * self.area / self.area.mean()
+        return np.maximum(weight, floor)
 
     @cached_property
     def unit_mass(self) -> Floats | float:
-        """The same for a unit's value."""
+        """What turns a unit's value into an amount that adds up."""
         return 1.0 if self.kind == "total" else sums_by(self.unit, self.mass, self.n_units)
 
     @cached_property
     def zone_W(self) -> sparse.csr_array:
         """N x N, 0/1: zones whose pieces are neighbours."""
         links = self.W.tocoo()
-        i, j = self.zone[links.row], self.zone[links.col]
+        i = self.zone[links.row]
+        j = self.zone[links.col]
         across = i != j
         counts = sparse.csr_array((np.ones(across.sum()), (i[across], j[across])), (self.n_zones, self.n_zones))
         return sparse.csr_array(counts > 0, dtype=float)
 
     def part(self, kept: Bools, zone: Ints, n_zones: int) -> "Support":
         """Some of the pieces, in other zones. One that loses all its neighbours is linked to the nearest."""
-        W, xy = self.W, self.xy[kept]
+        W = self.W
+        xy = self.xy[kept]
         if not kept.all():
-            W = W[np.flatnonzero(kept)][:, np.flatnonzero(kept)]
-            if len(xy) > 1 and len(alone := np.flatnonzero(W.sum(axis=1) == 0)):
-                from scipy.spatial import KDTree
-
-                order = np.lexsort(xy.T)  # so that row order settles no tie
-                near = order[KDTree(xy[order]).query(xy[alone], k=2)[1]]
-                ends = np.array([alone, np.where(near[:, 0] == alone, near[:, 1], near[:, 0])], dtype=np.int32)
-                links = sparse.csr_array((np.ones(len(alone)), tuple(ends)), shape=W.shape)
-                W = sparse.csr_array((W + links + links.T) > 0, dtype=float)
-        own: dict[str, Any] = {name: getattr(self, name)[kept] for name in ("unit", "share", "area")}
-        weight = None if self.weight is None else self.weight[kept]
-        return replace(self, W=W, zone=zone[kept], xy=xy, n_zones=n_zones, weight=weight, **own)
+            rows = np.flatnonzero(kept)
+            W = _link_islands(W[rows][:, rows], xy)
+        return replace(
+            self,
+            W=W,
+            zone=zone[kept],
+            unit=self.unit[kept],
+            share=self.share[kept],
+            area=self.area[kept],
+            xy=xy,
+            n_zones=n_zones,
+            weight=None if self.weight is None else self.weight[kept],
+        )
 
     def to_units(self, pieces: Floats) -> Floats:
         """Sum or average the pieces that have a value to their units; NaN for a unit with none."""
@@ -115,5 +120,23 @@ class Support:
         if self.kind == "total":
             return np.ones(self.n_pieces)
         weight = self.area if self.weight is None else self.weight
-        weight = np.where(np.bincount(group, weight, size)[group] > 0, weight, self.area)
+        has_weight = np.bincount(group, weight, size) > 0
+        weight = np.where(has_weight[group], weight, self.area)
         return weight / np.bincount(group, weight, size)[group]
+
+
+def _link_islands(W: sparse.csr_array, xy: Floats) -> sparse.csr_array:
+    """Link each piece that has no neighbour to the nearest other piece."""
+    islands = np.flatnonzero(W.sum(axis=1) == 0)
+    if len(xy) < 2 or not len(islands):
+        return W
+    from scipy.spatial import KDTree
+
+    # The pieces are sorted by their coordinates, so that the order of the rows does not decide a tie.
+    order = np.lexsort(xy.T)
+    _, found = KDTree(xy[order]).query(xy[islands], k=2)
+    first, second = order[found].T
+    nearest = np.where(first == islands, second, first)
+    ends = (islands.astype(np.int32), nearest.astype(np.int32))
+    links = sparse.csr_array((np.ones(len(islands)), ends), shape=W.shape)
+    return sparse.csr_array((W + links + links.T) > 0, dtype=float)

@@ -43,9 +43,11 @@ class Covariance(Protocol):
 class Family(Protocol):
     """A spatial covariance for any shape. The search moves along a coordinate ``t`` on which steps are comparable."""
 
-    names: tuple[str, str]  # of the scale and the shape
-    bounds: tuple[float, float]  # of t
-    grid: Floats  # values of t at which to look for peaks
+    # These are the names of the scale and the shape.
+    names: tuple[str, str]
+    # The search keeps t within the bounds, and first looks for peaks at the values of the grid.
+    bounds: tuple[float, float]
+    grid: Floats
 
     def shape(self, t: float) -> float: ...
 
@@ -56,7 +58,7 @@ class Family(Protocol):
         """d shape / d t."""
 
     def at(self, shape: float, noise: Floats, *, slopes: bool) -> Covariance:
-        """V, told whether slopes will be asked of it. Raises `LinAlgError` if it is not positive definite."""
+        """V, or `LinAlgError` if it is not positive definite. ``slopes`` says whether derivatives will be needed."""
 
     def traces(self, shape: float, noise: Floats, members: list[Ints], with_shape: bool) -> Floats:
         """tr(V^-1 V_a V^-1 V_b) for the noise of each set of member zones, and last, if asked, for the shape."""
@@ -88,7 +90,8 @@ class White:
 def dense_traces(inverse: Floats, members: list[Ints], slope_times: Callable[[Floats], Floats] | None = None) -> Floats:
     """`Family.traces` from the whole of V^-1, whose rows ``members`` refer to."""
     count = len(members)
-    traces = np.empty((count + (slope_times is not None),) * 2)
+    size = count if slope_times is None else count + 1
+    traces = np.empty((size, size))
     for a, rows in enumerate(members):
         squares = (inverse[rows] ** 2).sum(axis=0)
         traces[a, :count] = [squares[columns].sum() for columns in members]

@@ -26,17 +26,26 @@ def fit_gaussian(settings: Settings, design: Design, family: Family | None, note
     with progress.bar("Maximising the likelihood") as bar:
         search = Search(design, family, settings.fix, bar.update)
         try:
-            search, optimum = _select(search, settings, notes) if settings.select else (search, search.best())
+            if settings.select:
+                search, optimum = _select(search, settings, notes)
+            else:
+                optimum = search.best()
         except np.linalg.LinAlgError as error:
             raise InputError(
                 "The zones' covariance is singular, as when two zones have the same centroids. "
                 "Leave sigma2 free, or fix it above zero."
             ) from error
-        design, point = search.design, search.point(optimum.variances)
+        design = search.design
+        point = search.point(optimum.variances)
         flags = _flags(design, family, settings, optimum)
-        fit = replace(predict(point), held_out=held_out(point, notes) if leave_one_out else None)
+        fit = predict(point)
+        if leave_one_out:
+            fit = replace(fit, held_out=held_out(point, notes))
         free = np.array([not flag for flag in flags])
-        local, weights, root = information.Local.of(point, free[-1]), point.weights, point.root
+        local = information.Local.of(point, with_shape=free[-1])
+        weights = point.weights
+        root = point.root
+        # Free this factorisation before the standard errors make their own.
         del point
         search.forget()
         bar.set_description("Standard errors", refresh=False)
@@ -46,50 +55,70 @@ def fit_gaussian(settings: Settings, design: Design, family: Family | None, note
     parameters = (*_coefficients(design, weights, root), *_variances(design, family, settings, optimum, flags, errors))
     _report(design, family, settings, optimum, parameters, notes)
     loglik = np.nan if optimum.exact else optimum.loglik
-    count = sum(parameter.flag in ("", "bound") for parameter in parameters)
-    return replace(
-        fit, parameters=parameters, loglik=loglik, aic=2 * (count - loglik), converged=optimum.converged, notes=notes
-    )
+    n_estimated = sum(parameter.flag in ("", "bound") for parameter in parameters)
+    aic = 2 * (n_estimated - loglik)
+    return replace(fit, parameters=parameters, loglik=loglik, aic=aic, converged=optimum.converged, notes=notes)
 
 
 def _select(search: Search, settings: Settings, notes: Notes) -> tuple[Search, Optimum]:
     """Backward elimination: in each group drop the weakest coefficient and fit again, until all are significant."""
-    full, optimum, scanned = search.design, search.best(), True
+    full = search.design
+    optimum = search.best()
+    scanned = True
     while True:
-        design, point = search.design, search.point(optimum.variances)
+        design = search.design
+        point = search.point(optimum.variances)
+        root = point.root * np.sqrt(optimum.variances.scale)
         p_values = np.zeros(design.free.shape)
-        p_values[design.free] = _tests(design, point.weights, point.root * np.sqrt(optimum.variances.scale))[2]
+        _, _, p_values[design.free] = _tests(design, point.weights, root)
         del point
         weakest = np.zeros(design.free.shape, bool)
         if design.free.any():
             weakest[np.arange(design.n_groups), p_values.argmax(axis=1)] = p_values.max(axis=1) >= _SIGNIFICANT
         if weakest.any():
             search = Search(design.without(weakest), search.family, settings.fix, search.tick)
-            optimum, scanned = search.best(optimum.variances), False
+            optimum = search.best(optimum.variances)
+            scanned = False
         elif scanned:
             break
-        else:  # the refits only followed one peak
-            optimum, scanned = max(search.best(), optimum, key=lambda peak: peak.loglik), True
+        else:
+            # The refits followed only one peak, so scan again for a higher one.
+            optimum = max(search.best(), optimum, key=lambda peak: peak.loglik)
+            scanned = True
     for name, dropped in zip(full.group_names, full.free & ~design.free, strict=True):
         if dropped.any():
             listed = first_few(np.array(full.names)[dropped], 10)
-            notes.info("model", f"Selection dropped {listed}{f' in region {name}' if name else ''}.")
+            notes.info("model", f"Selection dropped {listed}{_in_region(name)}.")
     return search, optimum
+
+
+def _in_region(name: str) -> str:
+    return f" in region {name}" if name else ""
 
 
 def _flags(design: Design, family: Family | None, settings: Settings, optimum: Optimum) -> list[str]:
     """Why each group's sigma2, the scale and the shape have no error; empty for those that have one."""
-    variances, fix = optimum.variances, settings.fix
-    noises = ["bound" if noise == 0 or g in optimum.exact else "" for g, noise in enumerate(variances.noise)]
-    noises = ["fixed"] * design.n_groups if "sigma2" in fix else noises
+    variances = optimum.variances
+    if "sigma2" in settings.fix:
+        noises = ["fixed"] * design.n_groups
+    else:
+        noises = ["bound" if noise == 0 or g in optimum.exact else "" for g, noise in enumerate(variances.noise)]
     if family is None:
         return [*noises, "dropped", "dropped"]
     scale_name, shape_name = family.names
-    if variances.spatial:
-        scale, shape = "", "bound" if variances.shape in map(family.shape, family.bounds) else ""
+    if scale_name in settings.fix:
+        scale = "fixed"
+    elif variances.spatial:
+        scale = ""
     else:
-        scale, shape = "bound", "dropped" if scale_name in fix else "bound"
-    return [*noises, "fixed" if scale_name in fix else scale, "fixed" if shape_name in fix else shape]
+        scale = "bound"
+    if shape_name in settings.fix:
+        shape = "fixed"
+    elif variances.spatial:
+        shape = "bound" if variances.shape in map(family.shape, family.bounds) else ""
+    else:
+        shape = "dropped" if scale == "fixed" else "bound"
+    return [*noises, scale, shape]
 
 
 def _errors(
@@ -115,8 +144,10 @@ def _errors(
 
 def _tests(design: Design, weights: Floats, root: Floats) -> tuple[Floats, Floats, Floats]:
     """The free coefficients, their standard errors and their two-sided normal p-values."""
-    estimates, errors = design.to_coefficients @ weights, np.linalg.norm(design.to_coefficients @ root, axis=1)
-    return estimates, errors, erfc(np.abs(estimates) / errors / np.sqrt(2))
+    estimates = design.to_coefficients @ weights
+    errors = np.linalg.norm(design.to_coefficients @ root, axis=1)
+    p_values = erfc(np.abs(estimates) / errors / np.sqrt(2))
+    return estimates, errors, p_values
 
 
 def _coefficients(design: Design, weights: Floats, root: Floats) -> list[Parameter]:
@@ -167,7 +198,7 @@ def _report(
         where = first_few(design.group_names[g] for g in optimum.exact)
         notes.warn(
             "model",
-            f"The regression fits every zone exactly{f' in region {where}' if where else ''}, so the likelihood has "
+            f"The regression fits every zone exactly{_in_region(where)}, so the likelihood has "
             "no maximum and the intervals no width. Is the value among the covariates, or the same everywhere?",
         )
     elif family is not None and not optimum.variances.spatial and family.names[0] not in settings.fix:
@@ -176,5 +207,6 @@ def _report(
             f"The zones show no spatial effect ({family.names[0]} is 0), so the fit is that of lm: no residual is "
             "spread, and the standard errors of the predictions are zero. Go by the intervals.",
         )
-    elif bound := [f"{p.name} ({p.region})" if p.region else p.name for p in parameters if p.flag == "bound"]:
-        notes.info("model", f"On a bound, and so without a standard error: {first_few(bound)}.")
+    elif on_bound := [parameter for parameter in parameters if parameter.flag == "bound"]:
+        names = [f"{each.name} ({each.region})" if each.region else each.name for each in on_bound]
+        notes.info("model", f"On a bound, and so without a standard error: {first_few(names)}.")

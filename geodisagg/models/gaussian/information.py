@@ -9,7 +9,9 @@ from ..design import Design
 from .covariance import Family
 from .likelihood import Point, Variances
 
+# A central difference changes a parameter by this share of its natural scale.
 _STEP = 1e-4
+# A matrix with a unit diagonal counts as singular unless all its eigenvalues are above this.
 _SINGULAR = 1e-9
 
 
@@ -29,15 +31,25 @@ class Local:
 
 def expected(design: Design, family: Family | None, local: Local, free: Bools) -> Floats:
     """tr(V^-1 V_a V^-1 V_b) / 2 over the free parameters, with the terms between different ones."""
-    variances, groups = local.variances, np.flatnonzero(free[:-2] | (free[-2] & (local.variances.noise > 0)))
+    variances = local.variances
+    scale_is_free = free[-2]
+    shape_is_free = free[-1]
+    # A group's noise is sigma2 / scale, so it changes with either of them.
+    groups = np.flatnonzero(free[:-2] | (scale_is_free & (variances.noise > 0)))
+    # The traces are in the order: log scale, each group's noise, shape.
     traces = np.zeros((len(free), len(free)))
     if family is None or not variances.spatial:
         traces[1:-1, 1:-1] = np.diag(design.by_group(local.precision**2))
-    elif len(groups) or free[-1]:
+    elif len(groups) or shape_is_free:
         members: list[Ints] = [np.flatnonzero((design.group == g) & design.problem.observed) for g in groups]
-        at = np.append(groups + 1, np.flatnonzero(free[-1:]) - 1)
-        traces[np.ix_(at, at)] = family.traces(variances.shape, variances.noise[design.group], members, free[-1])
-    traces[0] = traces[:, 0] = design.n_observed, *design.by_group(local.precision), local.logdet_slope
+        rows = groups + 1
+        if shape_is_free:
+            rows = np.append(rows, len(free) - 1)
+        noise = variances.noise[design.group]
+        traces[np.ix_(rows, rows)] = family.traces(variances.shape, noise, members, shape_is_free)
+    with_log_scale = [design.n_observed, *design.by_group(local.precision), local.logdet_slope]
+    traces[0] = with_log_scale
+    traces[:, 0] = with_log_scale
     chain = _chain(variances)[:, free]
     return 0.5 * chain.T @ traces @ chain
 
@@ -56,25 +68,32 @@ def observed(design: Design, family: Family | None, local: Local, free: Bools) -
     steps = _STEP * np.array([*(variances.scale / sharpest), variances.scale, rate])
 
     def slopes(values: Floats) -> Floats:
-        point = Point(design, family, values[-2], values[:-2] / values[-2], values[-1], slopes=free[-1])
-        return np.concatenate([(point.gradient(free[-1]) @ _chain(point.variances))[free], point.weights])
+        """The gradient in the free parameters, followed by the basis weights."""
+        sigma2 = values[:-2]
+        scale, shape = values[-2:]
+        point = Point(design, family, scale, sigma2 / scale, shape, slopes=free[-1])
+        gradient = point.gradient(with_shape=free[-1]) @ _chain(point.variances)
+        return np.concatenate([gradient[free], point.weights])
 
     count = int(free.sum())
     changes = np.zeros((count + design.basis.shape[1], count))
     for column, at in enumerate(np.flatnonzero(free)):
         step = steps[at] * (np.arange(len(free)) == at)
         changes[:, column] = (slopes(centre + step) - slopes(centre - step)) / (2 * steps[at])
-    return (changes[:count] + changes[:count].T) / 2, changes[count:]
+    hessian = (changes[:count] + changes[:count].T) / 2
+    return hessian, changes[count:]
 
 
 def invert(information: Floats) -> Floats | None:
-    """The inverse, or None unless the matrix is positive definite. Parameters may differ wildly in size."""
+    """The inverse, or None unless the matrix is positive definite. Parameters may differ greatly in size."""
     diagonal = np.diag(information)
     if not (np.isfinite(information).all() and (diagonal > 0).all()):
         return None
     sizes = np.outer(np.sqrt(diagonal), np.sqrt(diagonal))
     values, vectors = np.linalg.eigh(information / sizes)
-    return (vectors / values) @ vectors.T / sizes if (values > _SINGULAR).all() else None
+    if not (values > _SINGULAR).all():
+        return None
+    return (vectors / values) @ vectors.T / sizes
 
 
 def _chain(variances: Variances) -> Floats:

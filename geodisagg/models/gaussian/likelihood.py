@@ -44,15 +44,16 @@ class Point:
         slopes: bool = True,
     ) -> None:
         self.design = design
-        self.covariance: Covariance = (
-            White(design.problem, noise[design.group])
-            if family is None
-            else family.at(shape, noise[design.group], slopes=slopes)
-        )
+        self.covariance: Covariance
+        if family is None:
+            self.covariance = White(design.problem, noise[design.group])
+        else:
+            self.covariance = family.at(shape, noise[design.group], slopes=slopes)
+        # The solution is found as a step from ordinary least squares, which keeps rounding errors small.
         start, residuals = design.ordinary
         solved = self.covariance.solve(np.column_stack([design.basis, residuals]))
         self.solved_basis = solved[:, :-1]
-        # root @ root.T is the covariance of the basis weights at scale one.
+        # The product root @ root.T is the covariance of the basis weights at scale one.
         self.root = np.linalg.inv(np.linalg.cholesky(design.basis.T @ self.solved_basis)).T
         step = self.root @ (self.root.T @ (residuals @ self.solved_basis))
         self.weights = start + step
@@ -60,7 +61,8 @@ class Point:
         self.solved_residuals = solved[:, -1] - self.solved_basis @ step
         self.squares = float(self.residuals @ self.solved_residuals)
         n = design.n_observed
-        scale = self.squares / n if scale is None else scale
+        if scale is None:
+            scale = self.squares / n
         if not scale > 0:
             raise np.linalg.LinAlgError("The covariance is not positive definite.")
         self.variances = Variances(scale, noise, shape)
@@ -68,17 +70,22 @@ class Point:
 
     @lazy
     def _shape_push(self) -> Floats:
+        """The derivative of V in the shape, times V^-1 times the residuals."""
         return self.covariance.slope_times(self.solved_residuals)
 
     def gradient(self, with_shape: bool) -> Floats:
-        u, scale = self.solved_residuals, self.variances.scale
+        u = self.solved_residuals
+        scale = self.variances.scale
+        log_scale = self.design.n_observed - self.squares / scale
         shape = self.covariance.logdet_slope - u @ self._shape_push / scale if with_shape else 0.0
         noise = self.design.by_group(self.covariance.precision - u * u / scale)
-        return 0.5 * np.concatenate([[self.design.n_observed - self.squares / scale], noise, [shape]])
+        return 0.5 * np.concatenate([[log_scale], noise, [shape]])
 
     def curvature(self, with_shape: bool) -> Floats:
         """The average of the observed and the expected information, which takes solves and no traces."""
-        design, u = self.design, self.solved_residuals
+        design = self.design
+        u = self.solved_residuals
+        # A parameter's working variate is the derivative of V in that parameter, times u.
         by_group = (design.group[:, None] == np.arange(design.n_groups)) * u[:, None]
         pushes = np.column_stack([by_group, self._shape_push if with_shape else np.zeros(len(u))])
         solved = np.column_stack([u, self.covariance.solve(pushes)])

@@ -1,4 +1,4 @@
-"""Minimisation in a box, for a few parameters whose every evaluation is dear."""
+"""Minimisation within bounds, for a function of a few parameters that is costly to evaluate."""
 
 from collections.abc import Callable
 from typing import Protocol
@@ -15,7 +15,7 @@ class Objective(Protocol):
         """The value at x; infinite where there is none."""
 
     def slopes(self, x: Floats) -> tuple[Floats, Floats]:
-        """The exact gradient at the x last valued, and a positive semidefinite guess at the Hessian."""
+        """The exact gradient at the x last evaluated, and a positive semidefinite approximation of the Hessian."""
 
 
 def minimise(
@@ -28,13 +28,16 @@ def minimise(
 ) -> tuple[Floats, float, bool]:
     """The nearby minimum, its value, and whether it was reached.
 
-    Newton steps in a trust region, until a step promises less than ``tolerance`` or ``give_up(next x, value,
-    promise)`` says so. The guessed Hessian is corrected by BFGS updates, made in the coordinates where the guess is
-    the identity so that the correction stays useful while the guess changes.
+    The method takes Newton steps in a trust region. It stops when a step's predicted gain is below ``tolerance``, or
+    when ``give_up(next x, value, predicted gain)`` is true.
+
+    BFGS updates correct the approximate Hessian. They are made in the coordinates where the approximation is the
+    identity, so that the correction stays useful while the approximation changes.
     """
     value = objective.value(x)
     gradient, guess = objective.slopes(x)
-    root, radius = _root(guess), 2.0
+    root = _root(guess)
+    radius = 2.0
     correction: Floats = np.eye(len(x))
     for _ in range(_STEPS):
         hessian = root @ correction @ root
@@ -42,10 +45,12 @@ def minimise(
         promise = -float(gradient @ step + 0.5 * step @ hessian @ step)
         if promise <= tolerance:
             return x, value, True
+        # A step that reaches a bound must land on it exactly, whatever the rounding.
         trial = np.where(step <= lower - x, lower, np.where(step >= upper - x, upper, x + step))
         if give_up(trial, value, promise):
             break
-        trial_value, length = objective.value(trial), float(np.abs(step).max())
+        trial_value = objective.value(trial)
+        length = float(np.abs(step).max())
         # Close to the minimum, rounding hides the gain in value while the gradient still shows the way.
         if not trial_value <= value + 100 * tolerance:
             radius = length / 4
@@ -57,19 +62,26 @@ def minimise(
         trial_gradient, trial_guess = objective.slopes(trial)
         middle = _root((guess + trial_guess) / 2)
         correction = _update(correction, middle @ step, np.linalg.solve(middle, trial_gradient - gradient))
-        x, value, gradient, guess, root = trial, trial_value, trial_gradient, trial_guess, _root(trial_guess)
+        x = trial
+        value = trial_value
+        gradient = trial_gradient
+        guess = trial_guess
+        root = _root(guess)
     return x, value, False
 
 
 def _root(matrix: Floats) -> Floats:
+    """The symmetric square root. Very small eigenvalues are raised, so that it can be inverted."""
     values, vectors = np.linalg.eigh(matrix)
-    return (vectors * np.sqrt(np.maximum(values, max(1e-11 * values[-1], 1e-14)))) @ vectors.T
+    floor = max(1e-11 * values[-1], 1e-14)
+    return (vectors * np.sqrt(np.maximum(values, floor))) @ vectors.T
 
 
 def _update(B: Floats, s: Floats, y: Floats) -> Floats:
     """BFGS with Powell's damping, which keeps B positive definite."""
     Bs = B @ s
-    expected, found = s @ Bs, s @ y
+    expected = s @ Bs
+    found = s @ y
     if found < 0.2 * expected:
         share = 0.8 * expected / (expected - found)
         y = share * y + (1 - share) * Bs
@@ -79,18 +91,24 @@ def _update(B: Floats, s: Floats, y: Floats) -> Floats:
 
 def _best_step(gradient: Floats, hessian: Floats, lower: Floats, upper: Floats) -> Floats:
     """The minimum of a convex quadratic in a box around zero, by active sets."""
-    step, held = np.zeros(len(gradient)), np.zeros(len(gradient), bool)
+    step = np.zeros(len(gradient))
+    held = np.zeros(len(gradient), bool)
     for _ in range(10 * len(gradient)):
         move = np.zeros(len(step))
-        move[~held] = -np.linalg.lstsq(hessian[~held][:, ~held], (gradient + hessian @ step)[~held], rcond=1e-15)[0]
+        free = ~held
+        slope = gradient + hessian @ step
+        move[free] = -np.linalg.lstsq(hessian[free][:, free], slope[free], rcond=1e-15)[0]
         wall = np.where(move < 0, lower, upper)
         room = np.divide(wall - step, move, out=np.full(len(step), np.inf), where=move != 0)
         first = int(room.argmin())
         if room[first] < 1:
+            # Stop at the first bound on the way, and hold that parameter there.
             step += room[first] * move
-            step[first], held[first] = wall[first], True
+            step[first] = wall[first]
+            held[first] = True
             continue
         step += move
+        # Release the held parameter that gains most from leaving its bound, if there is one.
         pull = held * (gradient + hessian @ step) * np.where(step <= lower, -1, 1)
         if pull.max() <= 0:
             break

@@ -8,22 +8,26 @@ from ..base import Z_LEVEL, Fit, HeldOut
 from ..support import Support
 from .likelihood import Point
 
-_COLUMNS = 8  # smoothed at once, which bounds the memory however many coefficients there are
+# This many columns are smoothed at once, so that memory does not grow with the number of coefficients.
+_COLUMNS = 8
 
 
 def predict(point: Point) -> Fit:
     """E(mu | z) with its standard error, and an interval that adds the error of beta and the unit's share of sigma2."""
-    design, variances = point.design, point.variances
+    design = point.design
+    variances = point.variances
     support = design.problem.support
-    # The prediction, then for each independent part of the error of beta, what the smoothing leaves of it.
+    # The first column gives the prediction. Each other column gives one independent part of the error of beta, less
+    # what the spatial effect absorbs of that part.
     weights = np.column_stack([point.weights, point.root])
     zones = np.column_stack([point.residuals, -design.basis @ point.root])
     from_beta = np.zeros(support.n_units)
-    for at in range(0, weights.shape[1], _COLUMNS):
-        some = slice(at, at + _COLUMNS)
-        block = design.on_pieces(weights[:, some]) + point.covariance.smooth(zones[:, some])
-        if at == 0:
-            pieces, block = block[:, 0] + design.X @ np.nan_to_num(design.fixed), block[:, 1:]
+    for start in range(0, weights.shape[1], _COLUMNS):
+        columns = slice(start, start + _COLUMNS)
+        block = design.on_pieces(weights[:, columns]) + point.covariance.smooth(zones[:, columns])
+        if start == 0:
+            pieces = block[:, 0] + design.X @ np.nan_to_num(design.fixed)
+            block = block[:, 1:]
         from_beta += ((support.A @ block) ** 2).sum(axis=1)
     pred = support.to_units(pieces)
     variance = np.where(np.isnan(pred), np.nan, variances.scale * point.covariance.unit_variance())
@@ -34,7 +38,7 @@ def predict(point: Point) -> Fit:
 
 
 def _noise_of_units(support: Support, sigma2: Floats) -> Floats:
-    """Each unit's share of sigma2, taking a zone's noise as the sum or mean of independent, alike noises of units."""
+    """Each unit's share of sigma2. A zone's noise is the sum or mean of independent unit noises of equal variance."""
     relative = support.scale**2 / support.share
     in_zone = np.bincount(support.zone, support.c**2 * relative, support.n_zones)
     of_piece = relative * sigma2[support.zone] / in_zone[support.zone]
@@ -46,7 +50,8 @@ def held_out(point: Point, notes: Notes) -> HeldOut:
 
     With P = V^-1 - V^-1 X (X' V^-1 X)^-1 X' V^-1, a zone's error is (P z)_i / P_ii and has variance 1 / P_ii.
     """
-    problem, precision = point.design.problem, point.covariance.precision
+    problem = point.design.problem
+    precision = point.covariance.precision
     diagonal = precision - ((point.solved_basis @ point.root) ** 2).sum(axis=1)
     alone = problem.observed & (diagonal <= 1e-10 * precision)
     if alone.any():

@@ -13,10 +13,15 @@ from .covariance import Family
 from .likelihood import Point, Variances
 from .newton import minimise
 
-_EXACT = 1e-11  # residuals below this share of the values are rounding
-_MOST_NOISE = 16.0  # the bound of a noise coordinate, beyond which the spatial effect is lost in the noise
-_RIVAL = 4.0  # a peak of the scan is climbed if it is within this log-likelihood of the best
-_HOPELESS = 15.0  # once more noise has cost this much log-likelihood, still more is not tried
+# Residuals below this share of the values are rounding errors.
+_EXACT = 1e-11
+# This is the upper bound of a noise coordinate. Beyond it, the spatial effect is lost in the noise.
+_MOST_NOISE = 16.0
+# A peak of the scan starts a local search if its log-likelihood is within this distance of the best, per group.
+_RIVAL = 4.0
+# The scan stops raising the noise once the log-likelihood has dropped by this much.
+_HOPELESS = 15.0
+# At most this many peaks of the scan start a local search.
 _CLIMBS = 4
 
 
@@ -41,7 +46,10 @@ class Search:
     def __init__(
         self, design: Design, family: Family | None, fix: Mapping[str, float], tick: Callable[[], object]
     ) -> None:
-        self.design, self.family, self.tick = design, family, tick
+        self.design = design
+        self.family = family
+        self.tick = tick
+        # These three are the fixed values. Each is None when its parameter is free.
         self.sigma2 = fix.get("sigma2")
         self.scale = None if family is None else fix.get(family.names[0])
         self.shape = None if family is None else fix.get(family.names[1])
@@ -58,6 +66,7 @@ class Search:
         if self.family is None or self.scale == 0 or (perfect and self.scale is None):
             return plain
         starts = [start] if start is not None and start.spatial else self._scan(plain.variances.sigma2)
+        # If the spatial effect may be zero, a peak must beat the fit without it.
         may_vanish = self.scale is None and self.sigma2 != 0 and not plain.exact
         floor = plain.loglik + 1e-7 if may_vanish else -np.inf
         peaks: list[Optimum] = []
@@ -76,12 +85,14 @@ class Search:
 
     def evaluate(self, noise: Floats, shape: float, *, slopes: bool = True) -> Point:
         """The likelihood, with the scale at its best or as the fixed parameters set it."""
-        last = None if self._last is None else self._last.variances
-        if self._last is None or last is None or last.shape != shape or not np.array_equal(last.noise, noise):
-            self.forget()
-            scale = self.sigma2 / noise[0] if self.tied and self.sigma2 else self.scale
-            self._last = Point(self.design, self.family, scale, noise, shape, slopes=slopes and self.shape is None)
-            self.tick()
+        if self._last is not None:
+            last = self._last.variances
+            if last.shape == shape and np.array_equal(last.noise, noise):
+                return self._last
+        self.forget()
+        scale = self.sigma2 / noise[0] if self.tied and self.sigma2 else self.scale
+        self._last = Point(self.design, self.family, scale, noise, shape, slopes=slopes and self.shape is None)
+        self.tick()
         return self._last
 
     def forget(self) -> None:
@@ -89,63 +100,75 @@ class Search:
 
     def _without_field(self) -> Optimum:
         design = self.design
-        sigma2 = design.by_group(design.ordinary[1] ** 2) / design.by_group(np.ones(len(design.group)))
+        _, residuals = design.ordinary
+        sigma2 = design.by_group(residuals**2) / design.by_group(np.ones(len(design.group)))
         floor = (_EXACT * np.abs(design.problem.z[design.problem.observed]).max()) ** 2
         if self.sigma2:
-            sigma2, floor = np.full(design.n_groups, self.sigma2), 0.0
+            sigma2 = np.full(design.n_groups, self.sigma2)
+            floor = 0.0
         variances = Variances(1.0, np.maximum(sigma2, floor))
-        return Optimum(variances, self.point(variances).loglik, True, tuple(np.flatnonzero(sigma2 <= floor)))
+        exact = tuple(np.flatnonzero(sigma2 <= floor))
+        return Optimum(variances, self.point(variances).loglik, converged=True, exact=exact)
 
     def _scan(self, plain: Floats) -> list[Variances]:
-        """Starts for the climbs: the peaks on a grid of shapes and of noise levels."""
+        """Starts for the local searches: the peaks on a grid of shapes and of noise levels."""
         assert self.family is not None
         shapes = [self.family.shape(t) for t in self.family.grid] if self.shape is None else [self.shape]
         rows = [self._scan_noise(shape, plain) for shape in shapes]
         height = np.array([[loglik for loglik, _ in row] for row in rows])
         if not np.isfinite(height).any():
             raise np.linalg.LinAlgError("The covariance is not positive definite.")
-        around = np.pad(height, 1, constant_values=-np.inf)
+        padded = np.pad(height, 1, constant_values=-np.inf)
         # Ridges run along the diagonal, and show as a chain of peaks unless corners count as neighbours.
-        near = np.array([[0, 1, 0], [1, 1, 1], [0, 1, 0]], bool) | (not self.thorough)
-        beside = sliding_window_view(around, (3, 3))[..., near].max(axis=-1)
-        peaks = np.argwhere((height >= beside) & (height >= height.max() - _RIVAL * self.design.n_groups))
-        return [rows[i][j][1] for i, j in sorted(peaks.tolist(), key=lambda at: -height[at[0], at[1]])[:_CLIMBS]]
+        rook = np.array([[0, 1, 0], [1, 1, 1], [0, 1, 0]], bool)
+        neighbours = rook if self.thorough else np.ones((3, 3), bool)
+        is_peak = height >= sliding_window_view(padded, (3, 3))[..., neighbours].max(axis=-1)
+        is_high = height >= height.max() - _RIVAL * self.design.n_groups
+        peaks = np.argwhere(is_peak & is_high).tolist()
+        peaks.sort(key=lambda cell: -height[cell[0], cell[1]])
+        return [rows[i][j][1] for i, j in peaks[:_CLIMBS]]
 
     def _far_starts(self, plain: Floats) -> list[Variances]:
         """Each group may put its variance in the noise or in the field, which gives peaks that no grid can cover.
 
-        So the climb is also made from both ends: with hardly any noise, and with much.
+        So a local search also starts from both ends: with hardly any noise, and with much.
         """
         assert self.family is not None
         ends = self.family.grid[[-4, -3]]
         rough, smooth = (self.family.shape(t) if self.shape is None else self.shape for t in ends)
-        return [
-            Variances(np.nan, np.full(len(plain), 1e-3 * self._level(rough)), rough),
-            Variances(np.nan, 5 * self._level(smooth) * np.maximum(plain / np.median(plain), 1e-6), smooth),
-        ]
+        little_noise = np.full(len(plain), 1e-3 * self._level(rough))
+        much_noise = 5 * self._level(smooth) * _relative_to_median(plain)
+        return [Variances(np.nan, little_noise, rough), Variances(np.nan, much_noise, smooth)]
 
     def _scan_noise(self, shape: float, plain: Floats) -> list[tuple[float, Variances]]:
+        """The log-likelihood and the variances at each level of noise, for one shape."""
+
         def tried(noise: Floats) -> tuple[float, Variances]:
             try:
                 return self.evaluate(noise, shape, slopes=False).loglik, Variances(np.nan, noise, shape)
             except np.linalg.LinAlgError:
                 return -np.inf, Variances(np.nan, noise, shape)
 
-        none = np.zeros(len(plain))
+        n_groups = self.design.n_groups
         if self.sigma2 is not None and not self.tied:
-            return [tried(none + self.sigma2 / (self.scale or 1))]
+            return [tried(np.full(n_groups, self.sigma2 / (self.scale or 1)))]
         if self.scale is not None:
             return [tried(share * plain / self.scale) for share in (0, 0.1, 0.5, 1)]
         level = self._level(shape)
         if self.tied:
-            spread = float(np.mean(self.design.ordinary[1] ** 2)) / plain[0]
-            return [tried(none + level / max(spread, 1) * ratio) for ratio in (0.1, 1, 10, 100)]
+            _, residuals = self.design.ordinary
+            excess = float(np.mean(residuals**2)) / plain[0]
+            return [tried(np.full(n_groups, level / max(excess, 1) * ratio)) for ratio in (0.1, 1, 10, 100)]
         ratios = (0, 0.1, 0.5, 2, 10, 100) if self.thorough else (0, 0.15, 1.2, 15)
-        relative = np.maximum(plain / np.median(plain), 1e-6) if self.design.n_groups > 1 else 1 + none
+        relative = _relative_to_median(plain) if n_groups > 1 else np.ones(1)
         row: list[tuple[float, Variances]] = []
         for ratio in ratios:
-            fallen = bool(row) and row[-1][0] < max(loglik for loglik, _ in row) - _HOPELESS
-            row.append((-np.inf, row[-1][1]) if fallen else tried(level * ratio * relative))
+            logliks = [loglik for loglik, _ in row]
+            if logliks and logliks[-1] < max(logliks) - _HOPELESS:
+                _, last_tried = row[-1]
+                row.append((-np.inf, last_tried))
+            else:
+                row.append(tried(level * ratio * relative))
         return row
 
     def _level(self, shape: float) -> float:
@@ -162,15 +185,21 @@ class Search:
         return float(np.exp(logdet / self.design.n_observed))
 
 
+def _relative_to_median(sigma2: Floats) -> Floats:
+    return np.maximum(sigma2 / np.median(sigma2), 1e-6)
+
+
 class _Climb:
-    """The way up from one start, over the free parameters.
+    """The search for a maximum from one start, over the free parameters.
 
     A noise is ``unit * expm1(x)``: linear near zero, so that a step can land on that bound, and logarithmic once it
     outweighs the spatial effect. A noise that sets the scale cannot be zero, and is ``unit * exp(x)``.
     """
 
     def __init__(self, search: Search, family: Family, start: Variances) -> None:
-        self.search, self.family, self.start = search, family, start
+        self.search = search
+        self.family = family
+        self.start = start
         design = search.design
         self.n_noises = design.n_groups if search.sigma2 is None else int(search.tied)
         self.with_shape = search.shape is None
@@ -178,31 +207,40 @@ class _Climb:
         if search.sigma2 is None:
             point = search.evaluate(start.noise, start.shape)
             if self.with_shape:
-                point.gradient(with_shape=True)  # its inversion serves the precision too
+                # The gradient comes first, because the precision can reuse its inversion.
+                point.gradient(with_shape=True)
             self.unit = design.by_group(np.ones(len(design.group))) / design.by_group(point.covariance.precision)
         self.x: Floats = np.zeros(0)
         bounds = []
-        if self.n_noises:
-            self.x = np.zeros(1) if search.tied else np.log1p(start.noise / self.unit)
-            bounds = [(-2 * _MOST_NOISE if search.tied else 0, _MOST_NOISE)] * self.n_noises
+        if search.tied:
+            self.x = np.zeros(1)
+            bounds = [(-2 * _MOST_NOISE, _MOST_NOISE)]
+        elif self.n_noises:
+            self.x = np.log1p(start.noise / self.unit)
+            bounds = [(0.0, _MOST_NOISE)] * self.n_noises
         if self.with_shape:
             self.x = np.append(self.x, np.clip(family.coordinate(start.shape), *family.bounds))
             bounds.append(family.bounds)
         self.lower, self.upper = np.array(bounds, dtype=float).reshape(-1, 2).T
 
     def run(self, peaks: list[Optimum], floor: float) -> Optimum:
-        """Climb to the top, unless the way leads to a peak already known or stays far below it.
+        """Find the nearest maximum. Stop early if the search nears a known peak, or stays far below the best one.
 
-        ``floor`` is the likelihood with no spatial effect, which a climb nears as its noise grows without end.
+        ``floor`` is the likelihood with no spatial effect, which the search nears as its noise grows without end.
         """
 
         def give_up(x: Floats, value: float, promise: float) -> bool:
-            known = any(np.abs(x - self._coordinates(peak.variances)).max() < 0.1 for peak in peaks)
+            loglik = -value
+            if loglik < floor and promise < 1e-4 and x[: self.n_noises].min() > 4:
+                # The spatial effect is fading into the noise.
+                return True
+            near_known_peak = any(np.abs(x - self._coordinates(peak.variances)).max() < 0.1 for peak in peaks)
             best = max((peak.loglik for peak in peaks), default=-np.inf)
-            fading = -value < floor and promise < 1e-4 and x[: self.n_noises].min() > 4
-            return fading or (-value < best and (known or (promise < 1e-3 and -value < best - 0.1)))
+            stalled = promise < 1e-3 and loglik < best - 0.1
+            return loglik < best and (near_known_peak or stalled)
 
-        x, converged = self.x, True
+        x = self.x
+        converged = True
         if len(x):
             x, _, converged = minimise(self, x, self.lower, self.upper, self.search.tolerance, give_up)
         point = self._point(x)
@@ -216,15 +254,20 @@ class _Climb:
 
     def slopes(self, x: Floats) -> tuple[Floats, Floats]:
         point = self._point(x)
-        gradient, curvature = point.gradient(self.with_shape), point.curvature(self.with_shape)
-        noise, chain = point.variances.noise, np.zeros((len(gradient), len(x)))
+        gradient = point.gradient(self.with_shape)
+        curvature = point.curvature(self.with_shape)
+        noise = point.variances.noise
+        # The chain rule needs the derivatives of the log scale, the noises and the shape in x.
+        chain = np.zeros((len(gradient), len(x)))
         if self.search.tied:
-            chain[:-1, 0] = -1, *noise
+            chain[0, 0] = -1
+            chain[1:-1, 0] = noise
         elif self.n_noises:
             chain[1:-1, : self.n_noises] = np.diag(noise + self.unit)
         if self.with_shape:
             chain[-1, -1] = self.family.rate(point.variances.shape)
         if self.search.scale is None and not self.search.tied:
+            # The scale is profiled out, so its part of the curvature is removed.
             curvature = curvature - np.outer(curvature[0], curvature[0]) / curvature[0, 0]
         return gradient @ chain, chain.T @ curvature @ chain
 
@@ -234,10 +277,12 @@ class _Climb:
         return np.append(noises, [self.family.coordinate(variances.shape)] if self.with_shape else [])
 
     def _point(self, x: Floats) -> Point:
-        noise, shape = self.start.noise, self.start.shape
+        noise = self.start.noise
+        shape = self.start.shape
         if not np.array_equal(x, self.x):
             if self.n_noises:
-                noise = self.unit * (np.exp if self.search.tied else np.expm1)(x[: self.n_noises])
+                to_ratio = np.exp if self.search.tied else np.expm1
+                noise = self.unit * to_ratio(x[: self.n_noises])
             if self.with_shape:
                 shape = self.family.shape(float(x[-1]))
         return self.search.evaluate(noise, shape)

@@ -1,4 +1,4 @@
-"""The settings that the papers' models share, and the checks of them against a problem."""
+"""The settings that `car`, `lm` and `geost` share, and the checks of them against a problem."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -12,7 +12,8 @@ from ...messages import Advice, Message
 from ..base import Problem
 from ..design import Design, column_names
 
-_THIN = 5  # zones beyond the parameters, below which a fit is doubted
+# A fit gets a warning unless it has at least this many more zones than parameters.
+_THIN = 5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,8 +40,10 @@ class Settings:
             )
         coefficients = {name: value for name, value in self.fix.items() if name not in variances}
         design = Design.of(problem, self.intercept, coefficients, notes)
-        n_coefficients, n_variances = int(design.free.sum()), sum(name not in self.fix for name in variances)
-        if len(values) < n_coefficients + 2 * bool(n_variances) or _crowded(design):
+        n_coefficients = int(design.free.sum())
+        n_variances = sum(name not in self.fix for name in variances)
+        needed = n_coefficients + 2 if n_variances else n_coefficients
+        if len(values) < needed or _crowded(design):
             wanted = max(int(np.isnan(design.fixed).sum()), n_coefficients)
             raise InputError(
                 f"Too few zones: {counted(len(values), 'zone')} with a value, where a model with "

@@ -12,9 +12,9 @@ from .base import Parameter, Problem
 from .support import Support
 
 # Two columns count as one when their directions differ by less than this angle, in radians.
-_ALIKE = 0.01
+_MIN_ANGLE = 0.01
 # This share of the mean size is added to a piece's size, so that the density of a sliver stays bounded.
-_SLIVER = 0.01
+_SIZE_OFFSET = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +114,7 @@ def build_columns(problem: Problem, notes: Notes) -> Columns:
 
 def typical(amounts: Floats, size: Floats) -> Floats:
     """Each column's density where it is found: the mean of its density, weighted by itself."""
-    return np.einsum("ij,ij,i->j", amounts, amounts, 1 / (size + _SLIVER)) / amounts.sum(axis=0)
+    return np.einsum("ij,ij,i->j", amounts, amounts, 1 / (size + _SIZE_OFFSET)) / amounts.sum(axis=0)
 
 
 def _areas(support: Support) -> Floats:
@@ -128,15 +128,15 @@ def _distinct(given: list[Floats], names: tuple[str, ...], n_background: int, no
     lengths = np.sqrt(np.einsum("ij,ij->i", directions, directions))
     directions /= np.where(lengths > 0, lengths, 1)[:, None]
     cosines = directions @ directions.T
-    alike = 1 - cosines**2 < _ALIKE**2
+    parallel = 1 - cosines**2 < _MIN_ANGLE**2
     kept: list[int] = []
     dropped = []
     for k, j in enumerate(order):
-        twin = next((names[order[i]] for i in kept if alike[k, i]), None)
-        if lengths[k] > 0 and twin is None:
+        duplicate_of = next((names[order[i]] for i in kept if parallel[k, i]), None)
+        if lengths[k] > 0 and duplicate_of is None:
             kept.append(k)
         elif j >= n_background:
-            reason = "zero everywhere" if twin is None else f"in proportion to {twin}"
+            reason = "zero everywhere" if duplicate_of is None else f"in proportion to {duplicate_of}"
             dropped.append(f"'{names[j]}' ({reason})")
     if dropped:
         notes.info("model", f"Covariates left out, as they add nothing: {first_few(dropped)}.")

@@ -19,7 +19,7 @@ from .gaussian.search import is_small
 from .gaussian.settings import Settings
 
 # The search stays this far from a rho at which Q is singular.
-_EDGE = 1e-7
+_RHO_MARGIN = 1e-7
 # A finite difference changes a noise variance by this share.
 _NOISE_STEP = 1e-4
 # The finite differences for one parameter cost as much as solving for this many right-hand sides.
@@ -106,7 +106,7 @@ class Autoregression:
         self.field = field
         self._slope = -1 / least
         self.c = problem.support.c * problem.support.scale
-        limit = -float(np.log(_EDGE))
+        limit = -float(np.log(_RHO_MARGIN))
         grid = np.array([0, 0.7, 1.5, 2.5, 3.7, 5, 7, 10] if is_small(problem) else [0.5, 2.5, 5, 8], dtype=float)
         if self._slope:
             # Rho may be negative, so the search is mirrored about zero.

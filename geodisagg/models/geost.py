@@ -90,9 +90,9 @@ class Geost(Settings):
         return fit_gaussian(self, design, Exponential(problem), notes, leave_one_out)
 
 
-def _correlation(km: Floats, reach: float) -> Floats:
+def _correlation(km: Floats, range_km: float) -> Floats:
     # The floor is far below rounding, and keeps out subnormal numbers, on which LAPACK is very slow.
-    return np.exp(np.maximum(km / -reach, -60))
+    return np.exp(np.maximum(km / -range_km, -60))
 
 
 class Exponential:
@@ -115,7 +115,7 @@ class Exponential:
         self.bounds = (float(np.log(spacing / 20)), float(np.log(100 * diameter)))
         self.grid: Floats = np.linspace(np.log(spacing / 3), np.log(diameter), 7)
         # The last range is kept with its two covariances: that of zones with pieces, and that among zones.
-        self._known: tuple[float, Floats, Floats] | None = None
+        self._cached: tuple[float, Floats, Floats] | None = None
 
     def shape(self, t: float) -> float:
         return float(np.exp(t))
@@ -127,12 +127,12 @@ class Exponential:
         return shape
 
     def at(self, shape: float, noise: Floats, *, slopes: bool) -> "_Dense":
-        if self._known is None or self._known[0] != shape:
+        if self._cached is None or self._cached[0] != shape:
             # Free the old matrices before the new ones are made.
-            self._known = None
+            self._cached = None
             cross = self.summed(lambda d: _correlation(d, shape))
-            self._known = shape, cross, self.C @ cross.T
-        return _Dense(self, *self._known, noise[self.zones])
+            self._cached = shape, cross, self.C @ cross.T
+        return _Dense(self, *self._cached, noise[self.zones])
 
     def traces(self, shape: float, noise: Floats, members: list[Ints], with_shape: bool) -> Floats:
         covariance = self.at(shape, noise, slopes=with_shape)
@@ -152,9 +152,9 @@ class Exponential:
 class _Dense:
     """V over the observed zones, by its Cholesky factor. ``cross`` is the covariance of zones with pieces."""
 
-    def __init__(self, family: Exponential, reach: float, cross: Floats, S: Floats, noise: Floats) -> None:
+    def __init__(self, family: Exponential, range_km: float, cross: Floats, S: Floats, noise: Floats) -> None:
         self._family = family
-        self._range = reach
+        self._range = range_km
         self._cross = cross
         self._lower = linalg.cholesky(S + np.diag(noise), lower=True, overwrite_a=True, check_finite=False)
         pivots = np.diag(self._lower) ** 2

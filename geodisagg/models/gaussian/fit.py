@@ -18,7 +18,7 @@ from .predict import held_out, predict
 from .search import Optimum, Search
 from .settings import Settings
 
-_SIGNIFICANT = 0.05
+_SIGNIFICANCE_LEVEL = 0.05
 
 
 def fit_gaussian(settings: Settings, design: Design, family: Family | None, notes: Notes, leave_one_out: bool) -> Fit:
@@ -42,16 +42,16 @@ def fit_gaussian(settings: Settings, design: Design, family: Family | None, note
         if leave_one_out:
             fit = replace(fit, held_out=held_out(point, notes))
         free = np.array([not flag for flag in flags])
-        local = information.Local.of(point, with_shape=free[-1])
+        at_optimum = information.AtOptimum.of(point, with_shape=free[-1])
         weights = point.weights
         root = point.root
         # Free this factorisation before the standard errors make their own.
         del point
         search.forget()
         bar.set_description("Standard errors", refresh=False)
-        errors, spread = _errors(design, family, settings, local, free, notes)
+        errors, added_root = _errors(design, family, settings, at_optimum, free, notes)
 
-    root = np.column_stack([root * np.sqrt(optimum.variances.scale), spread])
+    root = np.column_stack([root * np.sqrt(optimum.variances.scale), added_root])
     parameters = (*_coefficients(design, weights, root), *_variances(design, family, settings, optimum, flags, errors))
     _report(design, family, settings, optimum, parameters, notes)
     loglik = np.nan if optimum.exact else optimum.loglik
@@ -74,9 +74,9 @@ def _select(search: Search, settings: Settings, notes: Notes) -> tuple[Search, O
         del point
         weakest = np.zeros(design.free.shape, bool)
         if design.free.any():
-            weakest[np.arange(design.n_groups), p_values.argmax(axis=1)] = p_values.max(axis=1) >= _SIGNIFICANT
+            weakest[np.arange(design.n_groups), p_values.argmax(axis=1)] = p_values.max(axis=1) >= _SIGNIFICANCE_LEVEL
         if weakest.any():
-            search = Search(design.without(weakest), search.family, settings.fix, search.tick)
+            search = Search(design.without(weakest), search.family, settings.fix, search.on_evaluation)
             optimum = search.best(optimum.variances)
             scanned = False
         elif scanned:
@@ -122,24 +122,29 @@ def _flags(design: Design, family: Family | None, settings: Settings, optimum: O
 
 
 def _errors(
-    design: Design, family: Family | None, settings: Settings, local: information.Local, free: Bools, notes: Notes
+    design: Design,
+    family: Family | None,
+    settings: Settings,
+    at_optimum: information.AtOptimum,
+    free: Bools,
+    notes: Notes,
 ) -> tuple[Floats, Floats]:
     """The standard errors of the variance parameters, and a root of the covariance they add to the basis weights."""
     errors = np.full(len(free), np.nan)
-    spread: Floats = np.zeros((design.basis.shape[1], int(free.sum())))
+    added_root: Floats = np.zeros((design.basis.shape[1], int(free.sum())))
     try:
         if settings.information == "observed":
-            matrix, spread = information.observed(design, family, local, free)
+            matrix, added_root = information.observed(design, family, at_optimum, free)
         else:
-            matrix = information.expected(design, family, local, free)
+            matrix = information.expected(design, family, at_optimum, free)
         covariance = information.invert(matrix)
     except np.linalg.LinAlgError:
         covariance = None
     if covariance is None:
         notes.warn("model", "The data cannot tell the variance parameters apart, so they have no standard errors.")
-        return errors, spread[:, :0]
+        return errors, added_root[:, :0]
     errors[free] = np.sqrt(np.diag(covariance))
-    return errors, spread @ np.linalg.cholesky(covariance)
+    return errors, added_root @ np.linalg.cholesky(covariance)
 
 
 def _tests(design: Design, weights: Floats, root: Floats) -> tuple[Floats, Floats, Floats]:
@@ -153,8 +158,8 @@ def _tests(design: Design, weights: Floats, root: Floats) -> tuple[Floats, Float
 def _coefficients(design: Design, weights: Floats, root: Floats) -> list[Parameter]:
     tests = iter(np.column_stack(_tests(design, weights, root)).tolist())
     parameters = []
-    for region, frees in zip(design.group_names, design.free, strict=True):
-        for name, free, fixed in zip(design.names, frees, design.fixed.tolist(), strict=True):
+    for region, free_in_region in zip(design.group_names, design.free, strict=True):
+        for name, free, fixed in zip(design.names, free_in_region, design.fixed.tolist(), strict=True):
             if free:
                 estimate, error, p_value = next(tests)
                 parameters.append(Parameter(name, estimate, error, p_value, region=region))

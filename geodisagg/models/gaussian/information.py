@@ -10,13 +10,13 @@ from .covariance import Family
 from .likelihood import Point, Variances
 
 # A central difference changes a parameter by this share of its natural scale.
-_STEP = 1e-4
+_RELATIVE_STEP = 1e-4
 # A matrix with a unit diagonal counts as singular unless all its eigenvalues are above this.
-_SINGULAR = 1e-9
+_MIN_EIGENVALUE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
-class Local:
+class AtOptimum:
     """What the information needs of the optimum, kept so that its factorisation can be freed."""
 
     variances: Variances
@@ -24,14 +24,14 @@ class Local:
     logdet_slope: float
 
     @classmethod
-    def of(cls, point: Point, with_shape: bool) -> "Local":
+    def of(cls, point: Point, with_shape: bool) -> "AtOptimum":
         slope = point.covariance.logdet_slope if with_shape else 0.0
         return cls(point.variances, point.covariance.precision, slope)
 
 
-def expected(design: Design, family: Family | None, local: Local, free: Bools) -> Floats:
+def expected(design: Design, family: Family | None, at_optimum: AtOptimum, free: Bools) -> Floats:
     """tr(V^-1 V_a V^-1 V_b) / 2 over the free parameters, with the terms between different ones."""
-    variances = local.variances
+    variances = at_optimum.variances
     scale_is_free = free[-2]
     shape_is_free = free[-1]
     # A group's noise is sigma2 / scale, so it changes with either of them.
@@ -39,7 +39,7 @@ def expected(design: Design, family: Family | None, local: Local, free: Bools) -
     # The traces are in the order: log scale, each group's noise, shape.
     traces = np.zeros((len(free), len(free)))
     if family is None or not variances.spatial:
-        traces[1:-1, 1:-1] = np.diag(design.by_group(local.precision**2))
+        traces[1:-1, 1:-1] = np.diag(design.by_group(at_optimum.precision**2))
     elif len(groups) or shape_is_free:
         members: list[Ints] = [np.flatnonzero((design.group == g) & design.problem.observed) for g in groups]
         rows = groups + 1
@@ -47,25 +47,25 @@ def expected(design: Design, family: Family | None, local: Local, free: Bools) -
             rows = np.append(rows, len(free) - 1)
         noise = variances.noise[design.group]
         traces[np.ix_(rows, rows)] = family.traces(variances.shape, noise, members, shape_is_free)
-    with_log_scale = [design.n_observed, *design.by_group(local.precision), local.logdet_slope]
+    with_log_scale = [design.n_observed, *design.by_group(at_optimum.precision), at_optimum.logdet_slope]
     traces[0] = with_log_scale
     traces[:, 0] = with_log_scale
     chain = _chain(variances)[:, free]
     return 0.5 * chain.T @ traces @ chain
 
 
-def observed(design: Design, family: Family | None, local: Local, free: Bools) -> tuple[Floats, Floats]:
+def observed(design: Design, family: Family | None, at_optimum: AtOptimum, free: Bools) -> tuple[Floats, Floats]:
     """The Hessian of minus the profile log-likelihood, and the derivative of the basis weights in each parameter.
 
     Both are central differences of exact quantities. Together they give the inverse of the whole observed matrix.
     """
-    variances = local.variances
+    variances = at_optimum.variances
     family = family if variances.spatial else None
     centre = np.array([*variances.sigma2, variances.scale, variances.shape])
-    sharpest = np.zeros(design.n_groups)
-    np.maximum.at(sharpest, design.group, local.precision)
+    max_precision = np.zeros(design.n_groups)
+    np.maximum.at(max_precision, design.group, at_optimum.precision)
     rate = 0.0 if family is None else family.rate(variances.shape)
-    steps = _STEP * np.array([*(variances.scale / sharpest), variances.scale, rate])
+    steps = _RELATIVE_STEP * np.array([*(variances.scale / max_precision), variances.scale, rate])
 
     def slopes(values: Floats) -> Floats:
         """The gradient in the free parameters, followed by the basis weights."""
@@ -91,7 +91,7 @@ def invert(information: Floats) -> Floats | None:
         return None
     sizes = np.outer(np.sqrt(diagonal), np.sqrt(diagonal))
     values, vectors = np.linalg.eigh(information / sizes)
-    if not (values > _SINGULAR).all():
+    if not (values > _MIN_EIGENVALUE).all():
         return None
     return (vectors / values) @ vectors.T / sizes
 

@@ -69,7 +69,7 @@ class Point:
         self.loglik = -0.5 * float(n * np.log(2 * np.pi * scale) + self.covariance.logdet + self.squares / scale)
 
     @lazy
-    def _shape_push(self) -> Floats:
+    def _shape_variate(self) -> Floats:
         """The derivative of V in the shape, times V^-1 times the residuals."""
         return self.covariance.slope_times(self.solved_residuals)
 
@@ -77,7 +77,7 @@ class Point:
         u = self.solved_residuals
         scale = self.variances.scale
         log_scale = self.design.n_observed - self.squares / scale
-        shape = self.covariance.logdet_slope - u @ self._shape_push / scale if with_shape else 0.0
+        shape = self.covariance.logdet_slope - u @ self._shape_variate / scale if with_shape else 0.0
         noise = self.design.by_group(self.covariance.precision - u * u / scale)
         return 0.5 * np.concatenate([[log_scale], noise, [shape]])
 
@@ -87,8 +87,8 @@ class Point:
         u = self.solved_residuals
         # A parameter's working variate is the derivative of V in that parameter, times u.
         by_group = (design.group[:, None] == np.arange(design.n_groups)) * u[:, None]
-        pushes = np.column_stack([by_group, self._shape_push if with_shape else np.zeros(len(u))])
-        solved = np.column_stack([u, self.covariance.solve(pushes)])
-        pushes = np.column_stack([self.residuals, pushes])
-        explained = pushes.T @ self.solved_basis @ self.root
-        return 0.5 * (pushes.T @ solved - explained @ explained.T) / self.variances.scale
+        variates = np.column_stack([by_group, self._shape_variate if with_shape else np.zeros(len(u))])
+        solved = np.column_stack([u, self.covariance.solve(variates)])
+        variates = np.column_stack([self.residuals, variates])
+        explained = variates.T @ self.solved_basis @ self.root
+        return 0.5 * (variates.T @ solved - explained @ explained.T) / self.variances.scale

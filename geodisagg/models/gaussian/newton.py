@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._util.arrays import Floats
 
-_STEPS = 200
+_MAX_STEPS = 200
 
 
 class Objective(Protocol):
@@ -24,30 +24,30 @@ def minimise(
     lower: Floats,
     upper: Floats,
     tolerance: float,
-    give_up: Callable[[Floats, float, float], bool],
+    stop_early: Callable[[Floats, float, float], bool],
 ) -> tuple[Floats, float, bool]:
     """The nearby minimum, its value, and whether it was reached.
 
     The method takes Newton steps in a trust region. It stops when a step's predicted gain is below ``tolerance``, or
-    when ``give_up(next x, value, predicted gain)`` is true.
+    when ``stop_early(next x, value, predicted gain)`` is true.
 
     BFGS updates correct the approximate Hessian. They are made in the coordinates where the approximation is the
     identity, so that the correction stays useful while the approximation changes.
     """
     value = objective.value(x)
-    gradient, guess = objective.slopes(x)
-    root = _root(guess)
+    gradient, approximation = objective.slopes(x)
+    root = _root(approximation)
     radius = 2.0
     correction: Floats = np.eye(len(x))
-    for _ in range(_STEPS):
+    for _ in range(_MAX_STEPS):
         hessian = root @ correction @ root
         step = _best_step(gradient, hessian, np.maximum(lower - x, -radius), np.minimum(upper - x, radius))
-        promise = -float(gradient @ step + 0.5 * step @ hessian @ step)
-        if promise <= tolerance:
+        predicted_gain = -float(gradient @ step + 0.5 * step @ hessian @ step)
+        if predicted_gain <= tolerance:
             return x, value, True
         # A step that reaches a bound must land on it exactly, whatever the rounding.
         trial = np.where(step <= lower - x, lower, np.where(step >= upper - x, upper, x + step))
-        if give_up(trial, value, promise):
+        if stop_early(trial, value, predicted_gain):
             break
         trial_value = objective.value(trial)
         length = float(np.abs(step).max())
@@ -55,18 +55,18 @@ def minimise(
         if not trial_value <= value + 100 * tolerance:
             radius = length / 4
             continue
-        if value - trial_value > 0.7 * promise:
+        if value - trial_value > 0.7 * predicted_gain:
             radius = max(radius, min(2 * length, 4.0))
-        elif value - trial_value < 0.1 * promise:
+        elif value - trial_value < 0.1 * predicted_gain:
             radius = length / 2
-        trial_gradient, trial_guess = objective.slopes(trial)
-        middle = _root((guess + trial_guess) / 2)
+        trial_gradient, trial_approximation = objective.slopes(trial)
+        middle = _root((approximation + trial_approximation) / 2)
         correction = _update(correction, middle @ step, np.linalg.solve(middle, trial_gradient - gradient))
         x = trial
         value = trial_value
         gradient = trial_gradient
-        guess = trial_guess
-        root = _root(guess)
+        approximation = trial_approximation
+        root = _root(approximation)
     return x, value, False
 
 
@@ -98,19 +98,19 @@ def _best_step(gradient: Floats, hessian: Floats, lower: Floats, upper: Floats) 
         free = ~held
         slope = gradient + hessian @ step
         move[free] = -np.linalg.lstsq(hessian[free][:, free], slope[free], rcond=1e-15)[0]
-        wall = np.where(move < 0, lower, upper)
-        room = np.divide(wall - step, move, out=np.full(len(step), np.inf), where=move != 0)
-        first = int(room.argmin())
-        if room[first] < 1:
+        bound = np.where(move < 0, lower, upper)
+        to_bound = np.divide(bound - step, move, out=np.full(len(step), np.inf), where=move != 0)
+        first = int(to_bound.argmin())
+        if to_bound[first] < 1:
             # Stop at the first bound on the way, and hold that parameter there.
-            step += room[first] * move
-            step[first] = wall[first]
+            step += to_bound[first] * move
+            step[first] = bound[first]
             held[first] = True
             continue
         step += move
         # Release the held parameter that gains most from leaving its bound, if there is one.
-        pull = held * (gradient + hessian @ step) * np.where(step <= lower, -1, 1)
-        if pull.max() <= 0:
+        inward_slope = held * (gradient + hessian @ step) * np.where(step <= lower, -1, 1)
+        if inward_slope.max() <= 0:
             break
-        held[pull.argmax()] = False
+        held[inward_slope.argmax()] = False
     return step

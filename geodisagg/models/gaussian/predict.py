@@ -9,7 +9,7 @@ from ..support import Support
 from .likelihood import Point
 
 # This many columns are smoothed at once, so that memory does not grow with the number of coefficients.
-_COLUMNS = 8
+_BLOCK_COLUMNS = 8
 
 
 def predict(point: Point) -> Fit:
@@ -21,20 +21,20 @@ def predict(point: Point) -> Fit:
     # what the spatial effect absorbs of that part.
     weights = np.column_stack([point.weights, point.root])
     zones = np.column_stack([point.residuals, -design.basis @ point.root])
-    from_beta = np.zeros(support.n_units)
-    for start in range(0, weights.shape[1], _COLUMNS):
-        columns = slice(start, start + _COLUMNS)
+    beta_variance = np.zeros(support.n_units)
+    for start in range(0, weights.shape[1], _BLOCK_COLUMNS):
+        columns = slice(start, start + _BLOCK_COLUMNS)
         block = design.on_pieces(weights[:, columns]) + point.covariance.smooth(zones[:, columns])
         if start == 0:
             pieces = block[:, 0] + design.X @ np.nan_to_num(design.fixed)
             block = block[:, 1:]
-        from_beta += ((support.A @ block) ** 2).sum(axis=1)
+        beta_variance += ((support.A @ block) ** 2).sum(axis=1)
     pred = support.to_units(pieces)
     variance = np.where(np.isnan(pred), np.nan, variances.scale * point.covariance.unit_variance())
     noise = _noise_of_units(support, variances.sigma2[design.group])
-    reach = Z_LEVEL * np.sqrt(variance + variances.scale * from_beta + noise)
+    half_width = Z_LEVEL * np.sqrt(variance + variances.scale * beta_variance + noise)
     residuals = np.where(design.problem.observed, point.residuals, np.nan)
-    return Fit(pieces, pred, np.sqrt(variance), pred - reach, pred + reach, residuals=residuals)
+    return Fit(pieces, pred, np.sqrt(variance), pred - half_width, pred + half_width, residuals=residuals)
 
 
 def _noise_of_units(support: Support, sigma2: Floats) -> Floats:
@@ -58,5 +58,5 @@ def held_out(point: Point, notes: Notes) -> HeldOut:
         notes.warn("model", f"Leave-one-out skips {alone.sum():,} of the values: each alone sets a coefficient.")
     diagonal = np.where(problem.observed & ~alone, diagonal, np.nan)
     pred = problem.z - point.solved_residuals / diagonal
-    reach = Z_LEVEL * np.sqrt(point.variances.scale / diagonal)
-    return HeldOut(pred, pred - reach, pred + reach)
+    half_width = Z_LEVEL * np.sqrt(point.variances.scale / diagonal)
+    return HeldOut(pred, pred - half_width, pred + half_width)

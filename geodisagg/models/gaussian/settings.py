@@ -13,7 +13,7 @@ from ..base import Problem
 from ..design import Design, column_names
 
 # A fit gets a warning unless it has at least this many more zones than parameters.
-_THIN = 5
+_MIN_DEGREES_OF_FREEDOM = 5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,14 +43,14 @@ class Settings:
         n_coefficients = int(design.free.sum())
         n_variances = sum(name not in self.fix for name in variances)
         needed = n_coefficients + 2 if n_variances else n_coefficients
-        if len(values) < needed or _crowded(design):
+        if len(values) < needed or _more_columns_than_zones(design):
             wanted = max(int(np.isnan(design.fixed).sum()), n_coefficients)
             raise InputError(
                 f"Too few zones: {counted(len(values), 'zone')} with a value, where a model with "
                 f"{counted(wanted, 'coefficient')} needs {wanted + 2} or more.",
                 Advice("Use fewer covariates, or {--model:auto|naive}."),
             )
-        if n_variances and len(values) < n_coefficients + n_variances + _THIN:
+        if n_variances and len(values) < n_coefficients + n_variances + _MIN_DEGREES_OF_FREEDOM:
             notes.warn(
                 "model",
                 f"{counted(n_coefficients + n_variances, 'parameter')} rest on only {counted(len(values), 'zone')}: "
@@ -76,7 +76,7 @@ class Settings:
             raise InputError(Message("{--fix} sets {names} to zero, which leaves the model no variance.", names=names))
 
 
-def _crowded(design: Design) -> bool:
+def _more_columns_than_zones(design: Design) -> bool:
     """Whether columns were dropped only because the zones ran out."""
     used = np.isnan(design.fixed) & design.CX.any(axis=0)
     return int(design.free.sum()) == design.n_observed < int(used.sum())

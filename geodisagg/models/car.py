@@ -143,7 +143,7 @@ class Autoregression:
             return covariance.slope_times(on_all_zones(B))[observed]
 
         inverse = covariance.solve(on_all_zones(np.eye(len(observed))))[observed]
-        rows = [np.searchsorted(observed, zones) for zones in members]
+        rows: list[Ints] = [np.searchsorted(observed, zones) for zones in members]
         return dense_traces(inverse, rows, slope_times if with_shape else None)
 
     def _traces_by_differences(self, rho: float, noise: Floats, members: list[Ints], with_shape: bool) -> Floats:

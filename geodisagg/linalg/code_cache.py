@@ -32,6 +32,11 @@ class CodeCache(caching.NullCache):
         self._name = f"{self._source.stem}.{function.__name__}"
         self._stamp = _stamp(self._source)
 
+    def attach_to(self, kernel: Any) -> None:
+        """Take the place of the kernel's empty cache, if numba still keeps one there."""
+        if isinstance(getattr(kernel, "_cache", None), caching.NullCache):
+            kernel._cache = self
+
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         for path in self._paths(sig, target_context.codegen()):
             with suppress(Exception):

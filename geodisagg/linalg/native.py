@@ -1,19 +1,34 @@
 """What the compiled kernels stand on: cached compilation and raw pointers."""
 
 from collections.abc import Callable
-from typing import Any
+from contextlib import suppress
+from typing import Any, NoReturn
 
-from numba import njit, types
+from numba import config, njit, types
 from numba.extending import intrinsic
 
-from .code_cache import CodeCache
+from ..errors import InputError
 
 
 def compiled(function: Callable[..., Any]) -> Any:
     """Compile on first use, free of the GIL, and keep the machine code on disk if any folder takes it."""
+    if getattr(config, "DISABLE_JIT", False):
+        return _refuse_to_run
     kernel: Any = njit(nogil=True, error_model="numpy", fastmath={"contract", "reassoc"})(function)
-    kernel._cache = CodeCache(function)
+    # The cache uses private parts of numba. With a version that lacks them, every run compiles afresh.
+    with suppress(ImportError, AttributeError, TypeError):
+        from .code_cache import CodeCache
+
+        CodeCache(function).attach_to(kernel)
     return kernel
+
+
+def _refuse_to_run(*arguments: Any) -> NoReturn:
+    """Take the place of a kernel when compiling is turned off. The kernels use pointers, which Python cannot run."""
+    raise InputError(
+        "This model needs compiled code, but the environment variable NUMBA_DISABLE_JIT turns the compiler off. "
+        "Remove the variable or set it to 0, and start the program again."
+    )
 
 
 def _pointer(typing: Any, array: Any) -> Any:

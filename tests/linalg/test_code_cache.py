@@ -4,10 +4,14 @@ import errno
 import os
 import runpy
 import sys
+from types import SimpleNamespace
 
+import numba
 import pytest
+from numba.core import caching, compiler
 
-from geodisagg.linalg import code_cache
+from geodisagg.errors import InputError
+from geodisagg.linalg import code_cache, native
 
 KERNEL = """
 from geodisagg.linalg.native import compiled
@@ -78,3 +82,32 @@ def test_the_folder_can_be_chosen(run, tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "chosen"))
     assert [run(), run()] == [(42, False), (42, True)]
     assert [file.relative_to(tmp_path).parts[0] for file in tmp_path.rglob("*.nbc")] == ["chosen"]
+
+
+@pytest.mark.parametrize("method", ["_rebuild", "_reduce"])
+def test_a_numba_that_cannot_store_or_load_code_compiles_afresh(run, monkeypatch, method):
+    monkeypatch.delattr(compiler.CompileResult, method)
+    assert [run(), run()] == [(42, False), (42, False)]
+
+
+@pytest.mark.parametrize("missing", ["module", "class"])
+def test_a_numba_that_has_moved_its_internals_compiles_afresh(run, monkeypatch, missing):
+    run()
+    monkeypatch.delitem(sys.modules, code_cache.__name__)
+    if missing == "module":
+        monkeypatch.delattr("numba.core.runtime.rtsys")
+    else:
+        monkeypatch.delattr(caching, "NullCache")
+    assert run() == (42, False)
+
+
+@pytest.mark.parametrize("attributes", [{}, {"_cache": "something else"}])
+def test_a_kernel_without_the_known_cache_is_left_as_it_is(monkeypatch, attributes):
+    monkeypatch.setattr(native, "njit", lambda **options: lambda function: SimpleNamespace(**attributes))
+    assert vars(native.compiled(lambda x: x)) == attributes
+
+
+def test_with_the_compiler_turned_off_a_kernel_names_the_variable(run, monkeypatch):
+    monkeypatch.setattr(numba.config, "DISABLE_JIT", 1)
+    with pytest.raises(InputError, match="NUMBA_DISABLE_JIT"):
+        run()

@@ -1,20 +1,46 @@
+"""A large field is analysed on a spare core while `Auto` works on its trend."""
+
 import threading
 
 import numpy as np
+import pytest
 
 from geodisagg.linalg import field
 from geodisagg.models import Auto, Problem
 
+PIECES = 60
 
-def test_an_analysis_that_starts_ahead_is_made_once_and_changes_nothing(monkeypatch):
-    def fit():
-        x = np.random.default_rng(0).gamma(2, 50, 60)
-        W, C = np.eye(60, k=1) + np.eye(60, k=-1), np.kron(np.eye(20), np.ones(3))
-        return Auto().fit(Problem.from_arrays(C @ x**1.2, x, W, C)).pred
 
-    expected, threads, graph = fit(), [], field.Graph
-    monkeypatch.setattr(field, "_AHEAD_FROM", 0)
-    monkeypatch.setattr(field, "cores", lambda: 2)
-    monkeypatch.setattr(field, "Graph", lambda *given: threads.append(threading.current_thread()) or graph(*given))
-    np.testing.assert_array_equal(fit(), expected)
-    assert len(threads) == 1
+def predictions():
+    x = np.random.default_rng(0).gamma(2, 50, PIECES)
+    W = np.eye(PIECES, k=1) + np.eye(PIECES, k=-1)
+    C = np.kron(np.eye(PIECES // 3), np.ones(3))
+    return Auto().fit(Problem.from_arrays(C @ x**1.2, x, W, C)).pred
+
+
+class PromptThread(threading.Thread):
+    """A thread that finishes before its caller goes on, so that the test does not depend on which is quicker."""
+
+    def start(self):
+        super().start()
+        self.join()
+
+
+@pytest.mark.parametrize(
+    ("threshold", "cores", "ahead"), [(PIECES, 2, True), (PIECES + 1, 2, False), (PIECES, 1, False)]
+)
+def test_a_large_field_is_analysed_once_on_a_spare_core(monkeypatch, threshold, cores, ahead):
+    expected = predictions()
+    make_graph = field.Graph
+    in_other_thread = []
+
+    def recorded_graph(*arguments):
+        in_other_thread.append(isinstance(threading.current_thread(), PromptThread))
+        return make_graph(*arguments)
+
+    monkeypatch.setattr(field, "_AHEAD_FROM", threshold)
+    monkeypatch.setattr(field, "cores", lambda: cores)
+    monkeypatch.setattr(field, "Thread", PromptThread)
+    monkeypatch.setattr(field, "Graph", recorded_graph)
+    np.testing.assert_array_equal(predictions(), expected)
+    assert in_other_thread == [ahead]

@@ -11,12 +11,17 @@ A template is literal text with fields in braces. It is never an f-string, so th
 =========================  =====================================================================
 """
 
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from string import Formatter
 from typing import TypeAlias
 
 LAYERS = ("COARSE", "FINE")
+
+
+class OptionsLostWarning(DeprecationWarning):
+    """A message went into an f-string, which leaves its options as flags. Tests fail on this; users do not see it."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,10 @@ class Mention:
             return self.flag
         *others, last = self.values
         return f"{self.flag} {', '.join(others)} or {last}" if others else f"{self.flag} {last}"
+
+    def __format__(self, spec: str) -> str:
+        warnings.warn(f"Pass {self.flag} as a value of a Message.", OptionsLostWarning, stacklevel=2)
+        return format(str(self), spec)
 
 
 class Message:
@@ -49,6 +58,11 @@ class Message:
 
     def __str__(self) -> str:
         return "".join(map(str, self.parts))
+
+    def __format__(self, spec: str) -> str:
+        if any(self.mentions()):
+            warnings.warn(f"Pass {self!r} as a value of a Message.", OptionsLostWarning, stacklevel=2)
+        return format(str(self), spec)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({str(self)!r})"

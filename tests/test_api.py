@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 import geodisagg as gd
-from geodisagg._util.spelling import with_keywords
 from geodisagg.datasets.demo.country import write_country
 from geodisagg.options.definitions import definitions
 
@@ -59,21 +58,6 @@ def test_signatures_show_every_option_with_a_type(function, command):
 def test_a_misspelt_keyword_gets_the_nearest_one():
     with pytest.raises(gd.InputError, match="Did you mean 'keep_totals'"):
         gd.disaggregate("a", "b", value="v", keeptotals=True)
-
-
-@pytest.mark.parametrize(
-    "flags, keywords",
-    [
-        ("Rename it, or add --no-intercept.", "Rename it, or add intercept=False."),
-        ("Use --fill zero, mean or median to fill in.", 'Use fill="zero", "mean" or "median" to fill in.'),
-        ("--grid 1m would make too many (--draws 400).", 'grid="1m" would make too many (draws=400).'),
-        ("Link it with --parent COL[=FINE_COL].", 'Link it with parent="COL[=FINE_COL]".'),
-        ("Name another column with --times.", "Name another column with `weight=`."),
-        ("No column '--value' in a/--grid; see `geodisagg run --json`.", None),
-    ],
-)
-def test_flags_are_spelled_as_keywords(flags, keywords):
-    assert with_keywords(flags) == (keywords or flags)
 
 
 def test_each_front_names_options_in_its_own_way(files, cli, cells, districts):

@@ -21,6 +21,7 @@ Answer = TypeVar("Answer")
 _PLAIN_WORDS = {
     "COARSE": "the zones",
     "FINE": "the fine units",
+    "--landcover": "the land cover",
     "--crs": "the CRS",
     "--grid-crs": "the CRS of the grid",
     "--where": "the choice of rows",
@@ -76,7 +77,7 @@ class Front:
                 said = said.rstrip(" ")
                 after_gap = True
             elif isinstance(part, Mention):
-                said += self.spell(part) or _in_plain_words(part, said)
+                said += self.spell(part) or _plain_name(part, said)
             else:
                 said += part
         return said.lstrip(" ") if after_gap else said
@@ -106,7 +107,12 @@ class Front:
             yield from parts
 
 
-def _in_plain_words(mention: Mention, before: str) -> str:
+def in_plain_words(text: Text) -> str:
+    """A message for a place that no front spells, such as a progress bar or a column of a file."""
+    return Front({}).say(text)
+
+
+def _plain_name(mention: Mention, before: str) -> str:
     words = _PLAIN_WORDS.get(mention.flag) or "the " + mention.flag.removeprefix("--").replace("-", " ")
     if before.endswith(("the ", "The ")):
         words = words.removeprefix("the ")

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from .._util.atomic import replacing
 from ..errors import InputError
+from ..messages import Advice
 from .build import package
 
 SCRIPT = "geodisagg_run.py"
@@ -25,7 +26,9 @@ def install_script(folder: Path | None = None) -> Path:
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise InputError(f"Cannot make the folder '{folder}': {error.strerror}. Name another with --folder.") from error
+        raise InputError(
+            f"Cannot make the folder '{folder}': {error.strerror}.", Advice("Name another with {--folder}.")
+        ) from error
     source = (resources.files(__package__) / SCRIPT).read_text(encoding="utf-8")
     with replacing((folder / SCRIPT).with_suffix(".zip")) as draft:
         draft.write_bytes(package("geodisagg_script", {}))

@@ -57,7 +57,7 @@ def render(result: ResultData) -> str:
 
 def _notes(result: ResultData, level: str) -> dict[str, list[str]] | None:
     notes = [note for note in result.run.notes if note.level == level]
-    chief = brief.folded(notes, [item.value for item in result.run.predictions])
+    chief = brief.condensed(notes, [item.value for item in result.run.predictions])
     return {"all": [note.text for note in notes], "chief": [note.text for note in chief]} if notes else None
 
 

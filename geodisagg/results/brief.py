@@ -104,7 +104,7 @@ def is_routine(note: Note) -> bool:
     return note.level == "info" and note.topic in _ROUTINE and not _LOSS_OR_GUESS.search(note.text)
 
 
-def folded(notes: Iterable[Note], values: Sequence[str]) -> list[Note]:
+def condensed(notes: Iterable[Note], values: Sequence[str]) -> list[Note]:
     """Where many values have the same note but for its figures, the first stands for all and names the others."""
     names = "|".join(map(re.escape, values))
     quoted = re.compile(f"'(?:{names})'|^(?:{names})(?=[:,] )")

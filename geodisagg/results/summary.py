@@ -132,7 +132,7 @@ def _opening(result: ResultData) -> list[str]:
 
 def _chief_notes(result: ResultData) -> list[Note]:
     notes = (note for note in result.run.notes if not brief.is_routine(note))
-    return brief.folded(notes, [item.value for item in result.run.predictions])
+    return brief.condensed(notes, [item.value for item in result.run.predictions])
 
 
 def _covariates(result: ResultData, most: int) -> str:

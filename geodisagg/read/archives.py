@@ -27,16 +27,14 @@ def opened(path: Path, label: Text) -> Iterator[zipfile.ZipFile]:
         with zipfile.ZipFile(path) as archive:
             yield archive
     except (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError) as error:
-        raise InputError(
-            Message("{label} is damaged, cut short or no zip archive: {error}.", label=label, error=error)
-        ) from error
+        problem = Message("{label} is damaged, cut short or no zip archive: {error}.", label=label, error=error)
+        raise InputError(problem) from error
     except RuntimeError as error:
         if "is encrypted" in str(error):
             raise InputError(Message("{label} is locked with a password. Unpack it first.", label=label)) from error
         if re.search("compression|zip file version", str(error), re.IGNORECASE):
-            raise InputError(
-                Message("{label} is packed by a method that Python cannot undo. Unpack it first.", label=label)
-            ) from error
+            problem = Message("{label} is packed by a method that Python cannot undo. Unpack it first.", label=label)
+            raise InputError(problem) from error
         raise
 
 
@@ -79,13 +77,12 @@ def unpacked(path: Path, wanted: str | None, label: Text, *, table: bool) -> Ite
             if path.suffix.lower() == ".kmz" and len(names) > 1:  # its first file may only link to the others
                 names = [name for name in names if _has_placemarks(archive, name)] or names
             if not names:
-                raise InputError(
-                    Message(
-                        "{label} holds no layer, only: {listed}.",
-                        label=label,
-                        listed=first_few(archive.namelist()) or "nothing",
-                    )
+                problem = Message(
+                    "{label} holds no layer, only: {files}.",
+                    label=label,
+                    files=first_few(archive.namelist()) or "nothing",
                 )
+                raise InputError(problem)
             name, rest = _member_and_rest(names, wanted, path, label)
             member = _unpack(archive, name, Path(folder), sizes.TABLE_BYTES if table else sizes.LAYER_BYTES, label)
         yield member, rest
@@ -125,21 +122,18 @@ def choose(names: list[str], wanted: str | None, path: Path, label: Text) -> str
     if wanted is None and len(names) == 1:
         return names[0]
     if wanted is None:
-        raise InputError(
-            Message(
-                "{label} holds several files: {listed}. Name one, as '{name}:{names}'.",
-                label=label,
-                listed=first_few(names, 20),
-                name=path.name,
-                names=names[0],
-            )
+        problem = Message(
+            "{label} holds several files: {files}. Name one, as '{archive}:{first}'.",
+            label=label,
+            files=first_few(names, 20),
+            archive=path.name,
+            first=names[0],
         )
+        raise InputError(problem)
     found = _named(names, wanted)
     if len(found) != 1:
-        raise InputError(
-            Message("{label} holds no single file named '{wanted}'.", label=label, wanted=wanted),
-            suggest(wanted, found or names),
-        )
+        problem = Message("{label} holds no single file named '{wanted}'.", label=label, wanted=wanted)
+        raise InputError(problem, suggest(wanted, found or names))
     return found[0]
 
 

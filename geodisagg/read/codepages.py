@@ -40,19 +40,15 @@ def decode(data: bytes, *, label: Text, notes: Notes, encoding: str | None = Non
         if is_utf8(data):
             text = data.decode("utf-8", "replace")
             if "\ufffd" in text:
-                notes.info(
-                    "encoding",
-                    Message("{label} is UTF-8 but for a few damaged letters, which are shown as �.", label=label),
-                )
+                note = Message("{label} is UTF-8 but for a few damaged letters, which are shown as �.", label=label)
+                notes.info("encoding", note)
             return text
         name = code_page(data, label, notes, encoding, expected)
     try:
         return data.decode(name)
     except UnicodeError as error:
-        raise InputError(
-            Message("{label} is not text in {name}: {error}.", label=label, name=name, error=error),
-            Advice("Name its code page with {--encoding}."),
-        ) from error
+        problem = Message("{label} is not text in {encoding}: {error}.", label=label, encoding=name, error=error)
+        raise InputError(problem, Advice("Name its code page with {--encoding}.")) from error
 
 
 def is_utf8(data: bytes) -> bool:
@@ -77,9 +73,8 @@ def code_page(data: bytes, label: Text, notes: Notes, encoding: str | None, expe
         try:
             "a".encode(encoding)
         except (LookupError, ValueError):
-            raise InputError(
-                Message("{--encoding} '{encoding}' is unknown.", encoding=encoding), suggest(encoding, CODE_PAGES)
-            ) from None
+            problem = Message("{--encoding} '{encoding}' is unknown.", encoding=encoding)
+            raise InputError(problem, suggest(encoding, CODE_PAGES)) from None
         return encoding
     fields = dict.fromkeys(field.strip() for field in re.split(rb'[\r\n\t;,"]+', data) if not field.isascii())
     sample = b"\n".join(fields)
@@ -90,16 +85,13 @@ def code_page(data: bytes, label: Text, notes: Notes, encoding: str | None, expe
         candidates = [name for name, count in zip(candidates, found, strict=True) if count == max(found)]
     name = _most_legible(b"\n".join(islice(fields, 1000)), candidates)
     example = next(iter(fields), b"").decode(name, "replace")[:40]
-    notes.info(
-        "encoding",
-        Message(
-            "{label} states no code page, and was read as {name} ('{example}').",
-            label=label,
-            name=name,
-            example=example,
-        ),
-        Advice("{--encoding} sets another code page."),
+    note = Message(
+        "{label} states no code page, and was read as {encoding} ('{example}').",
+        label=label,
+        encoding=name,
+        example=example,
     )
+    notes.info("encoding", note, Advice("{--encoding} sets another code page."))
     return name
 
 

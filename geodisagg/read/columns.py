@@ -50,26 +50,29 @@ def only_column(found: list[Hashable], names: list[Hashable], name: object, labe
         return found[0]
     if found:
         choices = first_few((f"'{column}' (#{names.index(column) + 1})" for column in found), 10)
-        raise InputError(
-            Message(
-                "'{name}' may mean several columns of {label}: {choices}. Name one exactly, or by position.",
-                name=name,
-                label=label,
-                choices=choices,
-            )
+        problem = Message(
+            "'{name}' may mean several columns of {label}: {choices}. Name one exactly, or by position.",
+            name=name,
+            label=label,
+            choices=choices,
         )
+        raise InputError(problem)
     if position_of(name) is not None:
-        raise InputError(
-            Message(
-                "{label} has no column {name}: it has {count}, counted from #1.",
-                label=label,
-                name=name,
-                count=counted(len(names), "column"),
-            )
+        problem = Message(
+            "{label} has no column {name}: it has {count}, counted from #1.",
+            label=label,
+            name=name,
+            count=counted(len(names), "column"),
         )
+        raise InputError(problem)
     cut = [column for column in names if len(str(column)) == 10 and folded(name).startswith(folded(column))]
     hint = f"Did you mean '{cut[0]}'? A Shapefile cuts names to 10 letters." if cut else suggest(name, names)
     raise InputError(Message("{label} has no column '{name}'.", label=label, name=name), hint)
+
+
+def column_of(column: object, label: Text) -> Message:
+    """How a message names a column of an input, or a variable of a grid."""
+    return Message("'{column}' of {label}", column=column, label=label)
 
 
 def numeric_column(

@@ -18,11 +18,10 @@ def parse_crs(given: Any) -> CRS:
     try:
         crs = CRS.from_user_input(given)
     except CRSError:
-        raise InputError(
-            Message("{--crs} '{given}' is not a known CRS. Give a code such as EPSG:3035.", given=str(given)[:80])
-        ) from None
+        problem = Message("{--crs} '{given}' is not a known CRS. Give a code such as EPSG:3035.", given=str(given)[:80])
+        raise InputError(problem) from None
     if not _is_located(crs):
-        raise InputError(Message("{--crs} '{name}' is neither a projection nor longitude and latitude.", name=crs.name))
+        raise InputError(Message("{--crs} '{crs}' is neither a projection nor longitude and latitude.", crs=crs.name))
     return crs
 
 
@@ -42,69 +41,52 @@ def settle_crs(stated: Any, given: Any, bounds: Floats, *, label: Text, notes: N
                 hint = Advice("Name its CRS with {--crs} ({--crs:EPSG:4326} if these are degrees).")
             else:
                 hint = Advice("Name its CRS with {--crs} (such as {--crs:EPSG:3035}).")
-            raise InputError(
-                Message("{label} states no CRS. Its extent is {extent}.", label=label, extent=extent), hint
-            )
+            problem = Message("{label} states no CRS. Its extent is {extent}.", label=label, extent=extent)
+            raise InputError(problem, hint)
         if fault := _impossible(fallback, bounds) or (_looks_like_degrees(fallback, bounds, areal=False)):
-            raise InputError(
-                Message(
-                    "{label} states no CRS, and {--crs:{name}} does not fit: {fault} ({extent}).",
-                    label=label,
-                    name=_name(fallback),
-                    fault=fault,
-                    extent=extent,
-                )
-            )
-        notes.info(
-            "crs",
-            Message(
-                "{label} states no CRS, and is taken to be in {name}, by {--crs} or manifest.",
+            problem = Message(
+                "{label} states no CRS, and {--crs:{crs}} does not fit: {fault} ({extent}).",
                 label=label,
-                name=_name(fallback),
-            ),
+                crs=_name(fallback),
+                fault=fault,
+                extent=extent,
+            )
+            raise InputError(problem)
+        note = Message(
+            "{label} states no CRS, and is taken to be in {crs}, by {--crs} or manifest.",
+            label=label,
+            crs=_name(fallback),
         )
+        notes.info("crs", note)
         crs = fallback
     elif fault := _impossible(crs, bounds) or _looks_like_degrees(crs, bounds, areal):
         if fallback is None or _impossible(fallback, bounds) or _looks_like_degrees(fallback, bounds, areal=False):
-            raise InputError(
-                Message(
-                    "{label} states {name}, but {fault} ({extent}).",
-                    label=label,
-                    name=_name(crs),
-                    fault=fault,
-                    extent=extent,
-                ),
-                Advice("Name its true CRS with {--crs}."),
+            problem = Message(
+                "{label} states {crs}, but {fault} ({extent}).", label=label, crs=_name(crs), fault=fault, extent=extent
             )
-        notes.warn(
-            "crs",
-            Message(
-                "{label} states {name}, but {fault}. It is taken to be in {fallback}.",
-                label=label,
-                name=_name(crs),
-                fault=fault,
-                fallback=_name(fallback),
-            ),
-            Message("That is the CRS of {--crs}."),
+            raise InputError(problem, Advice("Name its true CRS with {--crs}."))
+        warning = Message(
+            "{label} states {crs}, but {fault}. It is taken to be in {fallback}.",
+            label=label,
+            crs=_name(crs),
+            fault=fault,
+            fallback=_name(fallback),
         )
+        notes.warn("crs", warning, Message("That is the CRS of {--crs}."))
         crs = fallback
     elif _code(crs) is None:
-        notes.info(
-            "crs",
-            Message(
-                "The CRS of {label}, {name}, has no EPSG code and is used as it is defined.", label=label, name=crs.name
-            ),
+        note = Message(
+            "The CRS of {label}, {crs}, has no EPSG code and is used as it is defined.", label=label, crs=crs.name
         )
+        notes.info("crs", note)
     if crs.is_projected and _degrees_outside(crs, _in_degrees(crs, bounds)) > _FAR_DEGREES:
-        notes.warn(
-            "crs",
-            Message(
-                "{label} lies far outside the area that {name} is made for ({extent}). Check its CRS.",
-                label=label,
-                name=_name(crs),
-                extent=extent,
-            ),
+        warning = Message(
+            "{label} lies far outside the area that {crs} is made for ({extent}). Check its CRS.",
+            label=label,
+            crs=_name(crs),
+            extent=extent,
         )
+        notes.warn("crs", warning)
     return crs
 
 

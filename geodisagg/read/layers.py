@@ -11,13 +11,13 @@ import shapely
 
 from .._util.notes import Notes
 from ..errors import InputError
-from ..messages import Mention, Message, Text
+from ..messages import Message, Text
 from .crs import parse_crs, settle_crs
 from .ids import row_ids
 from .requests import Reading
 from .sources import crs_for, is_path, label_of
 from .tables.coordinates import points_from_table
-from .tables.table import is_table_file
+from .tables.table import is_table_file, no_workbook
 from .vector.repair import repair
 from .vector.stored import stored_rows
 
@@ -46,25 +46,20 @@ def read_layer(
         points = points_from_table(source, role, notes, replace(reading, crs=crs), sheet, prefix)
         source, role = points, label_of(source, role)
     elif sheet is not None:
-        raise InputError(
-            Message(
-                "{sheet} picks a sheet of a workbook, and {label} is not one.",
-                sheet=Mention(f"{prefix}sheet"),
-                label=label_of(source, role),
-            )
-        )
+        raise no_workbook(label_of(source, role), prefix)
     elif is_table_file(source):
-        raise InputError(
-            Message(
-                "{label} is a table with no geometry. It must be a layer of {geometry}s.",
-                label=label_of(source, role),
-                geometry=geometry,
-            )
-        )
+        raise _no_geometry(label_of(source, role), geometry)
     frame = stored_rows(source, role, notes, geometry=geometry, within=within, encoding=encoding)
     if within is not None and frame.empty and is_path(source) and isinstance(frame, gpd.GeoDataFrame) and frame.crs:
         return frame
     return clean_layer(frame, label=label_of(source, role), role=role, notes=notes, crs=crs, geometry=geometry)
+
+
+def _no_geometry(label: Text, geometry: Geometry) -> InputError:
+    problem = Message(
+        "{label} is a table with no geometry. It must be a layer of {geometry}s.", label=label, geometry=geometry
+    )
+    return InputError(problem)
 
 
 def clean_layer(
@@ -74,13 +69,7 @@ def clean_layer(
     if len(frame) == 0:
         raise InputError(Message("{label} has no rows.", label=label))
     if not isinstance(frame, gpd.GeoDataFrame):
-        raise InputError(
-            Message(
-                "{label} is a table with no geometry. It must be a layer of {geometry}s.",
-                label=label,
-                geometry=geometry,
-            )
-        )
+        raise _no_geometry(label, geometry)
     given = np.asarray(frame.geometry.array, dtype=object)
     presumed = frame.crs if crs is None or (frame.crs and frame.crs.geodetic_crs) else parse_crs(crs)
     shapes = repair(given, geometry, presumed, label=label, role=role, notes=notes, ids=cache(lambda: row_ids(frame)))

@@ -111,9 +111,9 @@ def report_codes(
     if not count:
         return
     found = Message(
-        "In {label}, {listed} is taken as a code for missing and left out: {count}{where}.",
+        "In {label}, {codes} is taken as a code for missing and left out: {count}{where}.",
         label=label,
-        listed=_listed(codes),
+        codes=_listed(codes),
         count=counted(count, "cell"),
         where=where,
     )
@@ -128,9 +128,9 @@ def report_doubts(tally: Tally, given: Sequence[float] | None, label: Text, note
         notes.warn(
             "missing",
             Message(
-                "In {label}, {listed} is used as a number, though nothing else is negative.",
+                "In {label}, {codes} is used as a number, though nothing else is negative.",
                 label=label,
-                listed=_listed(doubted),
+                codes=_listed(doubted),
             ),
             Advice("If it stands for missing, name it with {--missing}; if not, give {--missing:none}."),
         )

@@ -123,22 +123,20 @@ def to_numbers(
         try:
             index, distinct = pd.factorize(column.to_numpy(dtype=object))
         except TypeError:
-            raise InputError(
-                Message("There are lists, not numbers, in {label}. Choose another column.", label=label)
-            ) from None
+            problem = Message("There are lists, not numbers, in {label}. Choose another column.", label=label)
+            raise InputError(problem) from None
         found = None if reading.decimal == "," else _plain_numbers(distinct.tolist())
         if found is None:
             found = _Cells(distinct.tolist(), index, label, notes, ids).numbers(reading, hint, keyed)
         numbers = np.append(found, np.nan)[index]
     if np.isinf(numbers).any():
         named = first_few(np.asarray(ids())[np.isinf(numbers)])
-        raise InputError(
-            Message(
-                "There are infinite values in {label}, at {named}. Correct them, or leave them empty.",
-                label=label,
-                named=named,
-            )
+        problem = Message(
+            "There are infinite values in {label}, at {rows}. Correct them, or leave them empty.",
+            label=label,
+            rows=named,
         )
+        raise InputError(problem)
     return without_codes(numbers, reading.missing, label, notes, ids)
 
 
@@ -188,22 +186,18 @@ class _Cells:
             found |= {kind: [at for at in found[kind] if at not in keys] for kind in ("mark", "text")}
             self._report_keys(keys)
         if found["text"]:
-            raise InputError(
-                Message(
-                    "There is text, not a number, in {label}: {_located}. Correct those cells, leave them empty if "
-                    "the value is missing, or choose another column.",
-                    label=self.label,
-                    _located=self._located(found["text"]),
-                )
+            problem = Message(
+                "There is text, not a number, in {label}: {cells}. Correct those cells, leave them empty if "
+                "the value is missing, or choose another column.",
+                label=self.label,
+                cells=self._located(found["text"]),
             )
+            raise InputError(problem)
         if found["%"] and any(bare[at].strip("0.,") for at in bare.keys() - found["%"]):
-            raise InputError(
-                Message(
-                    "Only some numbers in {label} are per cent: {_located}.",
-                    label=self.label,
-                    _located=self._located(found["%"]),
-                )
+            problem = Message(
+                "Only some numbers in {label} are per cent: {cells}.", label=self.label, cells=self._located(found["%"])
             )
+            raise InputError(problem)
         noise = _NOISE[self._decimal(found, list(bare.values()), reading.decimal, hint)]
         numbers[list(bare)] = [float(text.translate(noise)) for text in bare.values()]
         numbers[found["dash"]] = 0.0 if reading.dash == "zero" else np.nan
@@ -214,29 +208,26 @@ class _Cells:
         self, found: dict[str, list[int]], bare: list[str], given: str | None, hint: Callable[[], Hint | None]
     ) -> str:
         if found["."] and found[","]:
-            raise InputError(
-                Message(
-                    "Decimal points and decimal commas are mixed in {label}: {_located}, but {found}. Write them all "
-                    "in one way.",
-                    label=self.label,
-                    _located=self._located(found["."][:2]),
-                    found=self._located(found[","][:2]),
-                )
+            problem = Message(
+                "Decimal points and decimal commas are mixed in {label}: {points}, but {commas}. Write them all "
+                "in one way.",
+                label=self.label,
+                points=self._located(found["."][:2]),
+                commas=self._located(found[","][:2]),
             )
+            raise InputError(problem)
         for mark in _GRAMMAR:
             if found[mark]:
                 if given not in (None, mark):
-                    self.notes.warn(
-                        "numbers",
-                        Message(
-                            "{--decimal} '{given}' does not fit {label}, which was read with a decimal {words}: it "
-                            "holds {_quoted}.",
-                            given=given,
-                            label=self.label,
-                            words=_WORDS[mark],
-                            _quoted=self._quoted(found[mark][:1]),
-                        ),
+                    warning = Message(
+                        "{--decimal} '{given}' does not fit {label}, which was read with a decimal {mark}: it "
+                        "holds {example}.",
+                        given=given,
+                        label=self.label,
+                        mark=_WORDS[mark],
+                        example=self._quoted(found[mark][:1]),
                     )
+                    self.notes.warn("numbers", warning)
                 return mark
         if given is not None or not found["open"]:
             return given or "."
@@ -254,17 +245,15 @@ class _Cells:
                 Advice("Name the decimal mark with {--decimal:.} or {--decimal:,} (a point or a comma)."),
             )
         value = float(example.translate(_NOISE[best.decimal]))
-        (self.notes.info if best.sure else self.notes.warn)(
-            "numbers",
-            Message(
-                "In {label}, '{example}' is read as {value:.15g}, since {reason}.",
-                label=self.label,
-                example=example,
-                value=value,
-                reason=best.reason,
-            ),
-            Advice("{--decimal} settles it."),
+        say = self.notes.info if best.sure else self.notes.warn
+        note = Message(
+            "In {label}, '{example}' is read as {value:.15g}, since {reason}.",
+            label=self.label,
+            example=example,
+            value=value,
+            reason=best.reason,
         )
+        say("numbers", note, Advice("{--decimal} settles it."))
         return best.decimal
 
     def _report(self, found: dict[str, list[int]], dash: str) -> None:
@@ -292,12 +281,10 @@ class _Cells:
     def _report_keys(self, keys: dict[int, str]) -> None:
         counts = np.bincount(self.index[self.index >= 0])
         listed = first_few((f"{key} in {counted(int(counts[at]), 'cell')}" for at, key in keys.items()), 8)
-        text = Message("In {label}, notation keys add nothing: {listed}.", label=self.label, listed=listed)
+        text = Message("In {label}, notation keys add nothing: {keys}.", label=self.label, keys=listed)
         if hiding := [at for at, key in keys.items() if hides_amount(key)]:
-            self.notes.warn(
-                "keys",
-                Message("{text} An amount may lie behind {_located}.", text=text, _located=self._located(hiding)),
-            )
+            warning = Message("{text} An amount may lie behind {cells}.", text=text, cells=self._located(hiding))
+            self.notes.warn("keys", warning)
         else:
             self.notes.info("keys", text)
 

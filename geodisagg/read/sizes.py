@@ -14,25 +14,23 @@ GRID_ZONES = 5_000_000  # its cells that have a value
 
 def check_bytes(size: int, limit: int, label: Text) -> None:
     if size > limit:
-        raise InputError(
-            Message(
-                "{label} holds {size:,.0f} MiB of data, and the limit is {limit:,.0f} MiB. Save the part that you "
-                "need as a file of its own.",
-                label=label,
-                size=size / MIB,
-                limit=limit / MIB,
-            )
+        problem = Message(
+            "{label} holds {size:,.0f} MiB of data, and the limit is {limit:,.0f} MiB. Save the part that you "
+            "need as a file of its own.",
+            label=label,
+            size=size / MIB,
+            limit=limit / MIB,
         )
+        raise InputError(problem)
 
 
 def check_span(cells: int, limit: int, label: Text) -> None:
     if cells > limit:
-        raise InputError(
-            Message(
-                "{label} spans {cells:,} cells, and the limit is {limit:,}. Save the part that you need as a file of "
-                "its own.",
-                label=label,
-                cells=cells,
-                limit=limit,
-            )
+        problem = Message(
+            "{label} spans {cells:,} cells, and the limit is {limit:,}. Save the part that you need as a file of "
+            "its own.",
+            label=label,
+            cells=cells,
+            limit=limit,
         )
+        raise InputError(problem)

@@ -142,43 +142,35 @@ def existing(source: Any, role: Text) -> tuple[Path, str | None]:
         if not path.exists():
             names = [item.name for item in path.parent.iterdir()] if path.parent.is_dir() else []
             hint = suggest(path.name, names)
-            raise InputError(
-                Message(
-                    "The file '{path}' of {role} does not exist. {value}",
-                    path=path,
-                    role=role,
-                    value=hint if hint.endswith("?") else "Check its path.",
-                )
-            )
-        if not path.is_dir() and not head_of(path):
-            raise InputError(
-                Message("The file '{path}' of {role} is empty, or is not a regular file.", path=path, role=role)
-            )
-        if _is_other_archive(path):
-            raise InputError(
-                Message(
-                    "The file '{path}' of {role} is an archive, and only zip archives are read. Unpack it.",
-                    path=path,
-                    role=role,
-                )
-            )
-        if head_of(path).startswith(b"version https://git-lfs"):
-            raise InputError(
-                Message(
-                    "The file '{path}' of {role} is only a Git LFS pointer. Fetch it with `git lfs pull`.",
-                    path=path,
-                    role=role,
-                )
-            )
-    except OSError as error:
-        raise InputError(
-            Message(
-                "The file '{path}' of {role} cannot be opened: {strerror}.",
+            problem = Message(
+                "The file '{path}' of {role} does not exist. {hint}",
                 path=path,
                 role=role,
-                strerror=error.strerror,
+                hint=hint if hint.endswith("?") else "Check its path.",
             )
-        ) from error
+            raise InputError(problem)
+        if not path.is_dir() and not head_of(path):
+            problem = Message("The file '{path}' of {role} is empty, or is not a regular file.", path=path, role=role)
+            raise InputError(problem)
+        if _is_other_archive(path):
+            problem = Message(
+                "The file '{path}' of {role} is an archive, and only zip archives are read. Unpack it.",
+                path=path,
+                role=role,
+            )
+            raise InputError(problem)
+        if head_of(path).startswith(b"version https://git-lfs"):
+            problem = Message(
+                "The file '{path}' of {role} is only a Git LFS pointer. Fetch it with `git lfs pull`.",
+                path=path,
+                role=role,
+            )
+            raise InputError(problem)
+    except OSError as error:
+        problem = Message(
+            "The file '{path}' of {role} cannot be opened: {reason}.", path=path, role=role, reason=error.strerror
+        )
+        raise InputError(problem) from error
     return path.absolute(), layer
 
 

@@ -45,23 +45,20 @@ def read_numbers(
         column = find_column(layer, name, label=label)
         if join is not None and name in request.values:
             if levels is not None:
-                raise InputError(
-                    Message(
-                        "{--each} needs '{name}' in {label}, and only {other_label} has such a column.",
-                        name=name,
-                        label=join.table.label,
-                        other_label=label,
-                    )
-                )
-            notes.warn(
-                "table",
-                Message(
-                    "{label} has no column '{name}', so the one in {other_label} is used.",
-                    label=join.table.label,
+                problem = Message(
+                    "{--each} needs '{name}' in {table}, and only {layer} has such a column.",
                     name=name,
-                    other_label=label,
-                ),
+                    table=join.table.label,
+                    layer=label,
+                )
+                raise InputError(problem)
+            warning = Message(
+                "{table} has no column '{name}', so the one in {layer} is used.",
+                table=join.table.label,
+                name=name,
+                layer=label,
             )
+            notes.warn("table", warning)
         numbers = numeric_column(layer, name, label=label, notes=notes, reading=request.reading)
         return output_name(name, column, names), numbers, is_percent(layer[column]), column
 

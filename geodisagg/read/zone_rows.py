@@ -9,7 +9,7 @@ import pandas as pd
 from .._util.notes import Notes
 from ..errors import InputError
 from ..messages import Message, Text
-from .columns import find_column, matching_columns
+from .columns import column_of, find_column, matching_columns
 from .ids import attribute_columns, row_ids, texts_of
 from .requests import ZoneRequest
 from .tables.conditions import condition_columns
@@ -44,9 +44,8 @@ def rows_with_join(
         layer = layer.iloc[own.frame.index - 1] if request.where else layer
         return (layer, None) if request.each is None else _one_row_per_shape(layer, own, code, request.each, request)
     if request.key is None:
-        raise InputError(
-            Message("{--table} needs the code that joins it to {label}: {--key:COL[=TABLE_COL]}.", label=label)
-        )
+        problem = Message("{--table} needs the code that joins it to {label}: {--key:COL[=TABLE_COL]}.", label=label)
+        raise InputError(problem)
     ours, theirs = split_pair(request.key)
     column = find_column(layer, ours, label=label)
     wanted = wanted_of(request, Message("{--table}"), theirs, texts_of(layer[column]))
@@ -56,14 +55,7 @@ def rows_with_join(
         own = pick_rows(table_of(layer, label, Wanted(Message("{COARSE}"))), of_layer, notes)
         layer = layer.iloc[own.frame.index - 1]
     table = pick_rows(table, of_table, notes)
-    return layer, join_zones(
-        texts_of(layer[column]),
-        table,
-        theirs,
-        Message("'{column}' of {label}", column=column, label=label),
-        request,
-        layer,
-    )
+    return layer, join_zones(texts_of(layer[column]), table, theirs, column_of(column, label), request, layer)
 
 
 def _shared_out(where: Sequence[str], table: Table, layer: Any, key: Any, label: Text) -> tuple[list[str], list[str]]:

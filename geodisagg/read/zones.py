@@ -11,7 +11,7 @@ from .._util.arrays import Floats, Ints
 from .._util.frames import with_columns
 from .._util.notes import Notes
 from ..errors import InputError, first_few
-from ..messages import Advice, Message, Text, joined
+from ..messages import Advice, Mention, Message, Text, joined
 from .columns import find_column, matching_columns
 from .grids.cells import grid_from_table
 from .grids.coarse import is_grid, read_grid
@@ -29,6 +29,8 @@ from .vector.dissolve import dissolve, groups_by_code, groups_by_likeness, one_v
 from .vector.stored import stored_rows
 from .zone_rows import join_zones, rows_with_join, wanted_of
 
+_COARSE = Message("{COARSE}")
+
 
 @dataclass(frozen=True, eq=False)
 class Zones:
@@ -44,14 +46,15 @@ class Zones:
 
 
 def load_zones(request: ZoneRequest, notes: Notes) -> Zones:
-    source, label = request.source, label_of(request.source, Message("{COARSE}"))
+    source = request.source
+    label = label_of(source, _COARSE)
     if is_grid(source):
         _refuse_table_options(request, label, "a grid", ("table", "key", "sheet", "zone_id", "parent", "each"))
         zones = _of_cells(*read_grid(replace(request, values=(*request.values, *request.extras)), notes), request)
     elif is_table_file(source):
         zones = _from_table(None, label, request, notes)
     else:
-        stored = stored_rows(source, Message("{COARSE}"), notes, encoding=request.reading.encoding)
+        stored = stored_rows(source, _COARSE, notes, encoding=request.reading.encoding)
         is_layer = isinstance(stored, gpd.GeoDataFrame)
         zones = _from_layer(stored, label, request, notes) if is_layer else _from_table(stored, label, request, notes)
     for name, numbers in zones.values.items():
@@ -61,26 +64,20 @@ def load_zones(request: ZoneRequest, notes: Notes) -> Zones:
                 Advice("Choose another column with {--value}."),
             )
             raise InputError(problem, codes_found(notes))
+    searched = label if request.table is None else Message("{label} with its {--table}", label=label)
     for name in request.labels:
-        find_column(
-            zones.frame,
-            name,
-            label=label if request.table is None else Message("{label} with its {--table}", label=label),
-        )
+        find_column(zones.frame, name, label=searched)
     return zones
 
 
 def _refuse_table_options(request: ZoneRequest, label: Text, what: str, names: tuple[str, ...]) -> None:
     for name in names:
         if getattr(request, name) is not None:
-            raise InputError(
-                Message(
-                    "--{replace} has no meaning here, since {label} is {what}.",
-                    replace=name.replace("_", "-"),
-                    label=label,
-                    what=what,
-                )
+            option = Mention("--" + name.replace("_", "-"))
+            problem = Message(
+                "{option} has no meaning here, since {label} is {what}.", option=option, label=label, what=what
             )
+            raise InputError(problem)
 
 
 def _of_cells(frame: gpd.GeoDataFrame, numbers: dict[str, Floats], request: ZoneRequest) -> Zones:
@@ -98,7 +95,7 @@ def _from_table(stored: pd.DataFrame | None, label: Text, request: ZoneRequest, 
     _refuse_table_options(request, label, "a table itself", ("table", "key"))
     key = None if request.parent is None else split_pair(request.parent)[0]
     codes, against = ([], "") if key is None or request.units is None else parent_codes(request.units)
-    wanted = wanted_of(request, Message("{COARSE}"), key, codes)
+    wanted = wanted_of(request, _COARSE, key, codes)
     if stored is None:
         table = read_table(request.source, wanted, notes, request.reading.encoding)
     else:
@@ -119,15 +116,13 @@ def _linked_rows(join: Join, key: str, request: ZoneRequest, notes: Notes) -> Zo
     """The rows that have units, and those of the same level that have none and will be reported as unallocated."""
     table, rows = join.table, np.union1d(join.rows[join.rows >= 0], join.spare)
     if len(join.ignored):
-        notes.info(
-            "join",
-            Message(
-                "{label}: {count:,} rows are zones, and {ignored_text}",
-                label=table.label,
-                count=len(rows),
-                ignored_text=join.ignored_text(),
-            ),
+        note = Message(
+            "{label}: {count:,} rows are zones, and {ignored}",
+            label=table.label,
+            count=len(rows),
+            ignored=join.ignored_text(),
         )
+        notes.info("join", note)
     report_strays(join, "zone", notes)
     kept, codes = replace(join, rows=rows), [join.codes[row] for row in rows]
     numbers = read_numbers(None, kept, table.label, request, notes)
@@ -163,7 +158,7 @@ def _from_layer(stored: pd.DataFrame, label: Text, request: ZoneRequest, notes: 
     stored, join = rows_with_join(stored, named, label, request, notes)
     flagged = len(notes.flagged)
     frame = clean_layer(
-        stored, label=label, role=Message("{COARSE}"), notes=notes, crs=crs_for(request.source, request.reading.crs)
+        stored, label=label, role=_COARSE, notes=notes, crs=crs_for(request.source, request.reading.crs)
     )
     numbers = read_numbers(frame, join, label, request, notes)
     frame = _with_values(frame, numbers, {} if join is None else _labels(join, frame, request), label, notes)
@@ -202,14 +197,12 @@ def _with_values(frame: Any, numbers: Numbers, labels: dict[str, Any], label: Te
 def _report(join: Join, ids: list[str], notes: Notes) -> None:
     shared = np.flatnonzero(pd.Series(join.rows).duplicated(keep=False) & (join.rows >= 0))
     if len(shared):
-        raise InputError(
-            Message(
-                "Several zones match one row of {label}, whose total would count twice: {listed}.",
-                label=join.table.label,
-                listed=first_few(ids[at] for at in shared),
-            ),
-            Advice("Give them one spelling of {--key}, and no other {--zone-id}."),
+        problem = Message(
+            "Several zones match one row of {label}, whose total would count twice: {zones}.",
+            label=join.table.label,
+            zones=first_few(ids[at] for at in shared),
         )
+        raise InputError(problem, Advice("Give them one spelling of {--key}, and no other {--zone-id}."))
     report_join(join, ids, "zone", notes)
     notes.flag("coarse", "no row in the table", np.flatnonzero(join.rows < 0))
 

@@ -74,14 +74,13 @@ def unit_in(crs: Any, about: Mapping[str, Any], label: Text) -> float:
     if heights and (radians or units.startswith("degree")):  # the angles of a satellite's scan
         return float(heights[0] * (radians or np.pi / 180) / unit)
     if radians or units.startswith("degree"):
-        raise InputError(
-            Message(
-                "{label} has coordinates in {units}, and its CRS, {name}, is a projection. Correct one.",
-                label=label,
-                units=units,
-                name=crs.name,
-            )
+        problem = Message(
+            "{label} has coordinates in {units}, and its CRS, {crs}, is a projection. Correct one.",
+            label=label,
+            units=units,
+            crs=crs.name,
         )
+        raise InputError(problem)
     return 1.0
 
 
@@ -113,9 +112,8 @@ def cell_edges(centres: Floats, bounds: Floats | None, other: Floats, *, round_g
         )
         edges = np.column_stack([lines[:-1], lines[1:]])
     else:
-        raise InputError(
-            Message("The cell size cannot be told from the coordinate {what}, which has no bounds.", what=what)
-        )
+        problem = Message("The cell size cannot be told from the coordinate {what}, which has no bounds.", what=what)
+        raise InputError(problem)
     if not (np.abs(edges[:, 1] - edges[:, 0]) > 0).all():
         raise InputError(Message("The coordinate {what} gives cells with no width.", what=what))
     repeats = round_globe and bounds is None and abs(abs(centres[-1] - centres[0]) - 360) < 1e-3 * abs(gaps[0])

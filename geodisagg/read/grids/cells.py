@@ -79,13 +79,12 @@ def grid_from_table(
     placed = ~np.isnan(x + y)
     if (filled & ~placed).any():
         named = first_few(np.asarray(lines)[filled & ~placed])
-        raise InputError(
-            Message(
-                "{label} has a value but no coordinates on {named}. Complete or remove those rows.",
-                label=label,
-                named=named,
-            )
+        problem = Message(
+            "{label} has a value but no coordinates on {lines}. Complete or remove those rows.",
+            label=label,
+            lines=named,
         )
+        raise InputError(problem)
     rows, x, y = rows[placed], x[placed], y[placed]
     (column, x0, dx), (row, y0, dy) = _lattice(x, label, axes[0]), _lattice(y, label, axes[1])
     centres = [f"({east:.10g}, {north:.10g})" for east, north in zip(x.tolist(), y.tolist(), strict=True)]
@@ -104,17 +103,15 @@ def grid_from_table(
     edges = (x0 + (column - 0.5) * dx, y0 + (row - 0.5) * dy, x0 + (column + 0.5) * dx, y0 + (row + 0.5) * dy)
     shapes = shapely.box(*(np.round(edge[filled], 10) for edge in edges))
     unused = f" Ignored for want of a value: {counted(blank, 'row')}." * (blank > 0)
-    notes.info(
-        "grid",
-        Message(
-            "{label} gives the centres of {count} of {dx:.6g} by {dy:.6g}.{unused}",
-            label=label,
-            count=counted(len(shapes), "cell"),
-            dx=dx,
-            dy=dy,
-            unused=unused,
-        ),
+    note = Message(
+        "{label} gives the centres of {count} of {dx:.6g} by {dy:.6g}.{unused}",
+        label=label,
+        count=counted(len(shapes), "cell"),
+        dx=dx,
+        dy=dy,
+        unused=unused,
     )
+    notes.info("grid", note)
     rows, values = rows[filled], {name: numbers[filled] for name, numbers in values.items()}
     ids = _ids(table, rows, [*axes, *amounts], request) or np.asarray(centres)[filled].tolist()
     given, extent = crs_for(request.source, request.reading.crs), np.array([x.min(), y.min(), x.max(), y.max()])
@@ -147,17 +144,14 @@ def _check_repeats(
     if not repeated.any():
         return
     shared = dict.fromkeys(np.asarray(centres)[repeated].tolist())
-    notes.info(
-        "grid",
-        Message(
-            "{label} lists {count} under more than one '{name}', and their rows are added up: {listed}.",
-            label=table.label,
-            count=counted(len(shared), "cell"),
-            name=name,
-            listed=first_few(shared, 3),
-        ),
-        Advice("{--where:{name}=CODE} takes the part of one.", name=name),
+    note = Message(
+        "{label} lists {count} under more than one '{column}', and their rows are added up: {cells}.",
+        label=table.label,
+        count=counted(len(shared), "cell"),
+        column=name,
+        cells=first_few(shared, 3),
     )
+    notes.info("grid", note, Advice("{--where:{name}=CODE} takes the part of one.", name=name))
 
 
 def _ids(table: Table, rows: Ints, used: list[Any], request: ZoneRequest) -> list[str] | None:
@@ -178,13 +172,12 @@ def _lattice(centres: Floats, label: Text, name: Any) -> tuple[Ints, float, floa
     size = (distinct[-1] - distinct[0]) / steps[-1]
     off = np.abs(distinct - distinct[0] - steps * size) > _OFF_LATTICE * size
     if off.any():
-        raise InputError(
-            Message(
-                "The centres in '{name}' of {label} are not evenly spaced ({listed}), so it is not a regular grid. "
-                "Give the coordinates in the CRS in which the grid was made.",
-                name=name,
-                label=label,
-                listed=first_few(distinct[off]),
-            )
+        problem = Message(
+            "The centres in '{column}' of {label} are not evenly spaced ({centres}), so it is not a regular grid. "
+            "Give the coordinates in the CRS in which the grid was made.",
+            column=name,
+            label=label,
+            centres=first_few(distinct[off]),
         )
+        raise InputError(problem)
     return steps[index], float(distinct[0]), float(size)

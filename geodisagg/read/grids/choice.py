@@ -32,18 +32,16 @@ def variable_named(name: str | None, names: Sequence[str], label: Text) -> str:
         raise InputError(Message("{label} holds no grid.", label=label))
     if name is None:
         if len(names) > 1:
-            raise InputError(
-                Message("{label} holds several variables. Name one, as FILE:NAME.", label=label), suggest("", names)
-            )
+            problem = Message("{label} holds several variables. Name one, as FILE:NAME.", label=label)
+            raise InputError(problem, suggest("", names))
         return names[0]
     found = [key for key in names if key == name.lstrip("/")]
     found = found or [key for key in names if folded(name) in (folded(key), folded(key.rpartition("/")[2]))]
     if not found and (position := position_of(name)) is not None and position >= 0:
         found = list(names[position : position + 1])
     if len(found) != 1:
-        raise InputError(
-            Message("{label} has no gridded variable '{name}'.", label=label, name=name), suggest(name, names)
-        )
+        problem = Message("{label} has no gridded variable '{name}'.", label=label, name=name)
+        raise InputError(problem, suggest(name, names))
     return found[0]
 
 
@@ -87,11 +85,11 @@ def picked(dimensions: Mapping[str, list[str]], choice: GridChoice, label: Text)
             entries = [dimensions[name][at] for at in found] if len(found) > 1 else dimensions[name]
             raise InputError(
                 Message(
-                    "{option} must pick one '{name}' of {label}, from: {listed}.",
+                    "{option} must pick one '{name}' of {label}, from: {entries}.",
                     option=Mention(choice.flag, (step,)),
                     name=name,
                     label=label,
-                    listed=first_few(entries, 12),
+                    entries=first_few(entries, 12),
                 )
             )
         chosen[name] = found[0]
@@ -99,15 +97,15 @@ def picked(dimensions: Mapping[str, list[str]], choice: GridChoice, label: Text)
         if name not in chosen:
             raise InputError(
                 Message(
-                    "{label} has a further dimension, '{name}' ({listed}).",
+                    "{label} has a further dimension, '{name}' ({entries}).",
                     label=label,
                     name=name,
-                    listed=first_few(dimensions[name]) or "empty",
+                    entries=first_few(dimensions[name]) or "empty",
                 ),
                 Advice(
-                    "Pick one entry with {option}, or by position with {mention}.",
-                    option=Mention(choice.flag, (f"{name}=VALUE",)),
-                    mention=Mention(choice.flag, (f"{name}=#1",)),
+                    "Pick one entry with {by_value}, or by position with {by_position}.",
+                    by_value=Mention(choice.flag, (f"{name}=VALUE",)),
+                    by_position=Mention(choice.flag, (f"{name}=#1",)),
                 ),
             )
     return dict.fromkeys(dimensions, 0) | chosen

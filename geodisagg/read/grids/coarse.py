@@ -11,6 +11,7 @@ from ..._util.notes import Notes
 from ...errors import InputError, counted, first_few
 from ...messages import Advice, Message, Text
 from .. import sizes
+from ..columns import column_of
 from ..crs import extent_text
 from ..layers import read_layer
 from ..missing import Tally, is_code, without_codes
@@ -41,20 +42,17 @@ def read_grid(request: ZoneRequest, notes: Notes) -> GridZones:
             bands[free_name(band.content.name, set(bands), fold=str)] = band
             first = next(iter(bands.values()))
             if others:
-                raise InputError(
-                    Message(
-                        "The tiles of {label} are not on one lattice, as zones must be. Run each on its own.",
-                        label=label,
-                    )
+                problem = Message(
+                    "The tiles of {label} are not on one lattice, as zones must be. Run each on its own.", label=label
                 )
+                raise InputError(problem)
             if (band.transform, band.width, band.height) != (first.transform, first.width, first.height):
-                raise InputError(
-                    Message(
-                        "'{value}' of {label} is not on the same grid as the first {--value}. Run it separately.",
-                        value=value,
-                        label=label,
-                    )
+                problem = Message(
+                    "'{value}' of {label} is not on the same grid as the first {--value}. Run it separately.",
+                    value=value,
+                    label=label,
                 )
+                raise InputError(problem)
             if request.kind == "total" and (reason := band.content.not_total):
                 notes.warn(
                     "values",
@@ -69,11 +67,11 @@ def read_grid(request: ZoneRequest, notes: Notes) -> GridZones:
     if request.units is None and filled.sum() > sizes.GRID_ZONES:
         raise InputError(
             Message(
-                "{label} has {count:,} cells with a value, and the limit is {grid_zones:,}. Save the part for your "
+                "{label} has {count:,} cells with a value, and the limit is {limit:,}. Save the part for your "
                 "region as a file of its own.",
                 label=label,
                 count=filled.sum(),
-                grid_zones=sizes.GRID_ZONES,
+                limit=sizes.GRID_ZONES,
             ),
             Advice("You can also give the units of your region as {FINE}, to which it is then cut."),
         )
@@ -83,23 +81,20 @@ def read_grid(request: ZoneRequest, notes: Notes) -> GridZones:
     for name, numbers in values.items():
         if np.isinf(numbers).any():
             named = first_few(np.asarray(ids)[np.isinf(numbers)])
-            raise InputError(
-                Message(
-                    "'{name}' of {label} is infinite in the cells {named}. Mark them as nodata.",
-                    name=name,
-                    label=label,
-                    named=named,
-                )
+            problem = Message(
+                "'{name}' of {label} is infinite in the cells {cells}. Mark them as nodata.",
+                name=name,
+                label=label,
+                cells=named,
             )
-    notes.info(
-        "grid",
-        Message(
-            "{label} is a grid: {count:,} of its {filled} have a value and are zones.",
-            label=label,
-            count=len(row),
-            filled=counted(filled.size, "cell"),
-        ),
+            raise InputError(problem)
+    note = Message(
+        "{label} is a grid: {count:,} of its {cells} have a value and are zones.",
+        label=label,
+        count=len(row),
+        cells=counted(filled.size, "cell"),
     )
+    notes.info("grid", note)
     frame, values = cell_frame(_shapes(first, row, column), ids, values, first.crs, label, notes)
     is_rotated = first.crs.is_geographic and first.crs.is_derived
     return (frame.to_crs(4326) if is_rotated else frame), values
@@ -112,17 +107,16 @@ def _kept(band: Band, request: ZoneRequest, label: Text) -> tuple[Bools, Bools]:
         units = read_layer(request.units.source, role=Message("{FINE}"), notes=Notes(), reading=request.reading)
         rows, columns = near(units, band)
         if not rows.any():
-            raise InputError(
-                Message(
-                    "{label} does not meet {FINE}. It spans {extent} in {name}, and {FINE} spans {extent_text} in "
-                    "{units}. Check the files and their CRS.",
-                    label=label,
-                    extent=extent_text(band.bounds),
-                    name=band.crs.name,
-                    extent_text=extent_text(units.total_bounds),
-                    units=units.crs.name,
-                )
+            problem = Message(
+                "{label} does not meet {FINE}. It spans {extent} in {crs}, and {FINE} spans {fine_extent} in "
+                "{fine_crs}. Check the files and their CRS.",
+                label=label,
+                extent=extent_text(band.bounds),
+                crs=band.crs.name,
+                fine_extent=extent_text(units.total_bounds),
+                fine_crs=units.crs.name,
             )
+            raise InputError(problem)
     sizes.check_span(int(rows.sum()) * int(columns.sum()) * len(request.values), sizes.GRID_CELLS, label)
     return rows, columns
 
@@ -140,22 +134,17 @@ def _stored(band: Band, left: int, top: int, width: int, height: int) -> Floats:
 
 def _plane(band: Band, rows: Bools, columns: Bools, name: str, request: ZoneRequest, notes: Notes) -> Floats:
     stored = np.block([[_stored(band, x, y, w, h) for x, w in _runs(columns)] for y, h in _runs(rows)])
-    return (
-        without_codes(
-            stored, request.reading.missing, Message("'{name}' of {label}", name=name, label=band.label), notes
-        )
-        * band.scale
-        + band.offset
-    )
+    kept = without_codes(stored, request.reading.missing, column_of(name, band.label), notes)
+    return kept * band.scale + band.offset
 
 
 def _report_cut(
     bands: dict[str, Band], rows: Bools, columns: Bools, request: ZoneRequest, label: Text, notes: Notes
 ) -> None:
     cut = Message(
-        "{label} is cut to the {count:,} by {rows:,} cells around {FINE}.",
+        "{label} is cut to the {columns:,} by {rows:,} cells around {FINE}.",
         label=label,
-        count=columns.sum(),
+        columns=columns.sum(),
         rows=rows.sum(),
     )
     if request.kind != "total" or len(rows) * len(columns) > sizes.GRID_CELLS:
@@ -165,9 +154,8 @@ def _report_cut(
     amounts = ", ".join(
         f"{total:,.{'0f' if abs(total) >= 1000 else '4g'}} of '{name}'" for name, total in beyond.items()
     )
-    (notes.warn if any(beyond.values()) else notes.info)(
-        "grid", Message("{cut} Left out with the rest: {amounts}.", cut=cut, amounts=amounts)
-    )
+    say = notes.warn if any(beyond.values()) else notes.info
+    say("grid", Message("{cut} Left out with the rest: {amounts}.", cut=cut, amounts=amounts))
 
 
 def _sum_beyond(band: Band, rows: Bools, columns: Bools, missing: tuple[float, ...] | None) -> float:

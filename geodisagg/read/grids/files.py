@@ -92,13 +92,12 @@ def grid_files(source: Any, role: Text, label: Text) -> Iterator[list[GridFile]]
     """The files in order. Those of an archive are unpacked, as windows of a packed file are slow, and then removed."""
     items = source if isinstance(source, list | tuple) else [source]
     if not items or not all(map(is_path, items)):
-        raise InputError(
-            Message(
-                "{role} takes the path of a raster file, or a list of them, not a {__name__}.",
-                role=role,
-                __name__=type(source).__name__,
-            )
+        problem = Message(
+            "{role} takes the path of a raster file, or a list of them, not a {kind}.",
+            role=role,
+            kind=type(source).__name__,
         )
+        raise InputError(problem)
     with ExitStack() as stack:
         files = {(file.path.resolve(), file.inner): file for item in items for file in _files(item, role, label, stack)}
         yield [GridFile(stack.enter_context(plainly_named(f.path)), f.name, f.inner) for f in files.values()]
@@ -179,9 +178,8 @@ def _members(names: list[str], inner: str | None, path: Path, label: Text) -> tu
         if rasters and not _has_variables(rasters):
             archives.choose(rasters, member, path, label)
     if not rasters:
-        raise InputError(
-            Message("{label} holds no raster, only: {listed}.", label=label, listed=first_few(names) or "nothing")
-        )
+        problem = Message("{label} holds no raster, only: {files}.", label=label, files=first_few(names) or "nothing")
+        raise InputError(problem)
     return rasters, inner
 
 

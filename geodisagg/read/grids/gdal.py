@@ -58,13 +58,10 @@ class _Pixels:
                     if self.masked:
                         valid[part] = dataset.read_masks(self.index, window=window) > 0
         except RasterioError as error:
-            raise InputError(
-                Message(
-                    "{label} cannot be read; it may be damaged: {__cause__}",
-                    label=self.label,
-                    __cause__=error.__cause__ or error,
-                )
-            ) from error
+            problem = Message(
+                "{label} cannot be read; it may be damaged: {reason}", label=self.label, reason=error.__cause__ or error
+            )
+            raise InputError(problem) from error
         if self.nodata is not None:
             with np.errstate(over="ignore"):
                 valid &= values != self.nodata
@@ -87,9 +84,8 @@ def open_raster(file: GridFile, choice: GridChoice, label: Text, crs: Any, notes
             with _opened(name) as dataset:
                 return _band(dataset, file, variable, choice, label, crs, notes)
     except RasterioError as error:
-        raise InputError(
-            Message("{label} cannot be read as a raster: {__cause__}", label=label, __cause__=error.__cause__ or error)
-        ) from error
+        problem = Message("{label} cannot be read as a raster: {reason}", label=label, reason=error.__cause__ or error)
+        raise InputError(problem) from error
 
 
 def _refuse_remote(path: Path, label: Text, depth: int = 0) -> None:
@@ -98,12 +94,10 @@ def _refuse_remote(path: Path, label: Text, depth: int = 0) -> None:
     if (head.lstrip()[:1] in b"<{" and _SERVICE.search(head)) or any(
         re.search(r"/vsi(?!g?zip)|://|&lt;", s) for s in sources
     ):
-        raise InputError(
-            Message(
-                "{label} points to data held elsewhere, and only local files are read. Save it as a GeoTIFF.",
-                label=label,
-            )
+        problem = Message(
+            "{label} points to data held elsewhere, and only local files are read. Save it as a GeoTIFF.", label=label
         )
+        raise InputError(problem)
     for source in set(sources) if depth < 3 else ():
         _refuse_remote(path.parent / source, label, depth + 1)
 
@@ -121,13 +115,12 @@ def _dataset_name(file: GridFile, choice: GridChoice, label: Text) -> tuple[str,
             return dataset.name, None
     names = {key: name for key, name in names.items() if not key.endswith(("_bnds", "_bounds"))}
     if not names and file.inner:
-        raise InputError(
-            Message(
-                "{label} names '{inner}', but that file has no variables or tables. Leave the name out.",
-                label=label,
-                inner=file.inner,
-            )
+        problem = Message(
+            "{label} names '{inner}', but that file has no variables or tables. Leave the name out.",
+            label=label,
+            inner=file.inner,
         )
+        raise InputError(problem)
     variable = variable_named(file.inner or choice.value, list(names), label)
     return names[variable], variable
 
@@ -137,16 +130,14 @@ def _band(
 ) -> Band:
     index, name = _chosen(dataset, variable if file.inner is None else None, choice, label, notes)
     if dataset.transform == rasterio.Affine.identity() or dataset.transform.is_degenerate:
-        raise InputError(
-            Message(
-                "{label} does not say where its pixels lie. Export it with its georeference, as a GeoTIFF.", label=label
-            )
+        problem = Message(
+            "{label} does not say where its pixels lie. Export it with its georeference, as a GeoTIFF.", label=label
         )
+        raise InputError(problem)
     at, transform = index - 1, tuple(dataset.transform)[:6]
     if dataset.dtypes[at].startswith("complex"):
-        raise InputError(
-            Message("{label} holds complex numbers. Export their real part or their magnitude.", label=label)
-        )
+        problem = Message("{label} holds complex numbers. Export their real part or their magnitude.", label=label)
+        raise InputError(problem)
     stated = dataset.crs.to_wkt() if dataset.crs else None
     if dataset.driver == "netCDF":
         stated = _netcdf_crs(dataset, file, stated, label, notes)
@@ -171,10 +162,10 @@ def _chosen(dataset: Any, variable: str | None, choice: GridChoice, label: Text,
                 notes.warn(
                     "raster",
                     Message(
-                        "{label} has {count} bands ({listed}), and the first is read.",
+                        "{label} has {count} bands ({bands}), and the first is read.",
                         label=label,
                         count=count,
-                        listed=first_few(steps["band"]),
+                        bands=first_few(steps["band"]),
                     ),
                     Advice("Choose one with {option}.", option=Mention(choice.flag, ("band=NAME", "band=#1"))),
                 )
@@ -206,10 +197,8 @@ def _band_named(descriptions: tuple[str | None, ...], choice: GridChoice, label:
     if len(descriptions) == 1 and choice.alone:
         return 1, name
     bands = first_few((f"{band} ({text})" if text else band for band, text in enumerate(descriptions, 1)), 20)
-    raise InputError(
-        Message("{label} has no single band '{name}'.", label=label, name=name),
-        Advice("Give {--value} the number or the name of one of: {bands}.", bands=bands),
-    )
+    problem = Message("{label} has no single band '{name}'.", label=label, name=name)
+    raise InputError(problem, Advice("Give {--value} the number or the name of one of: {bands}.", bands=bands))
 
 
 def _netcdf_crs(dataset: Any, file: GridFile, stated: str | None, label: Text, notes: Notes) -> str | None:
@@ -227,16 +216,13 @@ def _netcdf_crs(dataset: Any, file: GridFile, stated: str | None, label: Text, n
             if centres.size == dataset.width and np.allclose([centres.min(), centres.max()], ends, 0, abs(step) / 10):
                 along_columns.add(axis)
     if along_columns == {"y"}:
-        raise InputError(
-            Message("{label} has '{axes}' as its last dimension, where x is usual.", label=label, axes=axes["y"])
-        )
+        problem = Message("{label} has '{axis}' as its last dimension, where x is usual.", label=label, axis=axes["y"])
+        raise InputError(problem)
     if along_columns == {"x", "y"}:
-        notes.warn(
-            "grid",
-            Message(
-                "The last dimension of {label} is taken to be x. `pip install netCDF4` would check that.", label=label
-            ),
+        warning = Message(
+            "The last dimension of {label} is taken to be x. `pip install netCDF4` would check that.", label=label
         )
+        notes.warn("grid", warning)
     if stated is None and axes and all(is_degrees(name, variables[name]) for name in axes.values()):
         return lon_lat(label, notes)
     if (
@@ -244,14 +230,12 @@ def _netcdf_crs(dataset: Any, file: GridFile, stated: str | None, label: Text, n
         and not dataset.crs.is_geographic
         and not any({"crs_wkt", "spatial_ref"} & set(v) for v in variables.values())
     ):
-        notes.warn(
-            "crs",
-            Message(
-                "The grid mapping of {label} is read by GDAL, which may mistake the unit of its false easting. `pip "
-                "install netCDF4` lets it be read in full.",
-                label=label,
-            ),
+        warning = Message(
+            "The grid mapping of {label} is read by GDAL, which may mistake the unit of its false easting. `pip "
+            "install netCDF4` lets it be read in full.",
+            label=label,
         )
+        notes.warn("crs", warning)
     return stated
 
 

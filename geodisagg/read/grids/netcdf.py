@@ -51,11 +51,10 @@ def _opened(path: Path, label: Text) -> Iterator[Any]:
             memory = handle.read() + bytes(1 << 16) if small else mmap.mmap(handle.fileno(), 0, access=mmap.ACCESS_READ)
             yield stack.enter_context(netCDF4.Dataset("mapped.nc", memory=memory))
     except (OSError, RuntimeError) as error:
-        raise InputError(
-            Message(
-                "{label} cannot be read as NetCDF: {error}. It may be damaged or cut short.", label=label, error=error
-            )
-        ) from error
+        problem = Message(
+            "{label} cannot be read as NetCDF: {error}. It may be damaged or cut short.", label=label, error=error
+        )
+        raise InputError(problem) from error
 
 
 @dataclass(frozen=True)
@@ -97,15 +96,10 @@ def open_variable(source: GridFile, choice: GridChoice, label: Text, crs: Any, n
         steps = {key: entries for key, entries in steps.items() if key not in plane}
         position = picked(steps, choice, label)
         if read := [f"{key} {entries[position[key]]}" for key, entries in steps.items() if len(entries) > 1]:
-            notes.info(
-                "grid",
-                Message(
-                    "'{name}' of {label} is read at {listed}.",
-                    name=variable.name,
-                    label=label,
-                    listed=" and ".join(read),
-                ),
+            note = Message(
+                "'{name}' of {label} is read at {steps}.", name=variable.name, label=label, steps=" and ".join(read)
             )
+            notes.info("grid", note)
         crs, edges = _placed(variable, x, y, label, crs, notes)
         unpacked = "_Unsigned" in about  # the library tells such bytes only while it unpacks them
         packing = {} if unpacked else about
@@ -154,16 +148,15 @@ def _coordinate(variable: Any, axis: str, label: Text) -> Any:
     for item in sorted(along, key=lambda item: item.name != item.dimensions[0]):
         if axis_of(item.name, item.__dict__) == axis:
             return item
-    raise NoAxes(
-        Message(
-            "'{name}' of {label} has no {axis} coordinate along {listed}. Only grids with one-dimensional x and y, or "
-            "longitude and latitude, are read.",
-            name=variable.name,
-            label=label,
-            axis=axis,
-            listed=first_few(variable.dimensions),
-        )
+    problem = Message(
+        "'{name}' of {label} has no {axis} coordinate along {dimensions}. Only grids with one-dimensional x and y, or "
+        "longitude and latitude, are read.",
+        name=variable.name,
+        label=label,
+        axis=axis,
+        dimensions=first_few(variable.dimensions),
     )
+    raise NoAxes(problem)
 
 
 def _entries(variable: Any, dimension: Any) -> list[str]:
@@ -201,15 +194,8 @@ def _placed(variable: Any, x: Any, y: Any, label: Text, given: Any, notes: Notes
         bounds = reach.get(getattr(item, "bounds", ""))
         bounds = positions(bounds[:]) * unit if bounds is not None and bounds.shape == (item.size, 2) else None
         round_globe = crs.is_geographic and item is x
-        edges.append(
-            cell_edges(
-                own,
-                bounds,
-                other,
-                round_globe=round_globe,
-                what=Message("'{name}' of {label}", name=item.name, label=label),
-            )
-        )
+        what = Message("'{name}' of {label}", name=item.name, label=label)
+        edges.append(cell_edges(own, bounds, other, round_globe=round_globe, what=what))
     _compare_with_degrees(variable, (y.dimensions[0], x.dimensions[0]), crs, edges, label, notes)
     return crs, (edges[0], edges[1])
 
@@ -259,15 +245,13 @@ def _compare_with_degrees(
         off = np.hypot(east / np.ptp(across[0]), (y - down.mean(axis=1)[:, None]) / np.ptp(down[0]))
     metres = np.ptp(down[0]) * nominal_metres(crs)
     if (cells := off[np.isfinite(off)].max(initial=0)) > max(0.5, 500 / metres):  # a datum accounts for less
-        notes.warn(
-            "crs",
-            Message(
-                "The CRS of {label} and its own longitudes and latitudes differ by {cells:,.1f} cells. The CRS is "
-                "used: check the grid mapping, and the units of its false easting.",
-                label=label,
-                cells=cells,
-            ),
+        warning = Message(
+            "The CRS of {label} and its own longitudes and latitudes differ by {cells:,.1f} cells. The CRS is "
+            "used: check the grid mapping, and the units of its false easting.",
+            label=label,
+            cells=cells,
         )
+        notes.warn("crs", warning)
 
 
 def _spacing(edges: Floats) -> tuple[float, float, bool]:

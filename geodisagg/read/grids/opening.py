@@ -21,7 +21,8 @@ def open_bands(files: list[GridFile], choice: GridChoice, label: Text, crs: Any,
     tiles = []
     for file in files:
         heard = Notes()
-        tiles.append(_open(file, choice, Message("'{name}' of {label}", name=file.name, label=label), crs, heard))
+        tile_label = Message("'{name}' of {label}", name=file.name, label=label)
+        tiles.append(_open(file, choice, tile_label, crs, heard))
         notes.extend(note for note in heard if note.level == "warning" or file is files[0])
     return mosaics(tiles, [file.name for file in files], label, notes)
 

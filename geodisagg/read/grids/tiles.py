@@ -25,10 +25,8 @@ class _Mosaic:
 
     def read(self, left: int, top: int, width: int, height: int) -> tuple[NDArray[Any], Bools]:
         values, valid = np.zeros((height, width), np.uint8), np.zeros((height, width), bool)
-        low, high = (
-            np.maximum(self.places[:, :2], (left, top)),
-            np.minimum(self.places[:, 2:], (left + width, top + height)),
-        )
+        low = np.maximum(self.places[:, :2], (left, top))
+        high = np.minimum(self.places[:, 2:], (left + width, top + height))
         for at in np.flatnonzero((high > low).all(axis=1)):
             own, has = _part(self.tiles[at], self.places[at], low[at], high[at])
             values = values.astype(np.result_type(values, own), copy=False)
@@ -72,15 +70,10 @@ def mosaics(tiles: list[Band], names: list[str], label: Text, notes: Notes) -> l
                 break
         else:
             groups.append({at: np.array([0, 0, tile.width, tile.height])})
-    notes.info(
-        "grid",
-        Message(
-            "{label} is read as {count}: {listed}.",
-            label=label,
-            count=counted(len(tiles), "tile"),
-            listed=first_few(names),
-        ),
+    note = Message(
+        "{label} is read as {count}: {files}.", label=label, count=counted(len(tiles), "tile"), files=first_few(names)
     )
+    notes.info("grid", note)
     bands = []
     for group in groups:
         own, places = [tiles[at] for at in group], np.array(list(group.values()))
@@ -88,26 +81,23 @@ def mosaics(tiles: list[Band], names: list[str], label: Text, notes: Notes) -> l
         bands.append(replace(_joined(own, places) if len(own) > 1 else own[0], label=label))
     firsts, sizes = first_few(names[min(group)] for group in groups), [band.pixel_metres for band in bands]
     if max(sizes) > _UNLIKE_SIZES * min(sizes):
-        raise InputError(
-            Message(
-                "{label} holds rasters of very different pixel sizes ({firsts}), which are not tiles of one map. Name "
-                "one, or a wildcard that matches one set.",
-                label=label,
-                firsts=firsts,
-            )
+        problem = Message(
+            "{label} holds rasters of very different pixel sizes ({examples}), which are not tiles of one map. Name "
+            "one, or a wildcard that matches one set.",
+            label=label,
+            examples=firsts,
         )
+        raise InputError(problem)
     above = [[other for other in bands[:at] if _may_overlap(band, other)] for at, band in enumerate(bands)]
     if any(above):
-        notes.warn(
-            "grid",
-            Message(
-                "The tiles of {label} are on {count} different lattices ({firsts}). Where these overlap, a pixel "
-                "counts unless an earlier tile has data at its centre.",
-                label=label,
-                count=len(bands),
-                firsts=firsts,
-            ),
+        warning = Message(
+            "The tiles of {label} are on {count} different lattices ({examples}). Where these overlap, a pixel "
+            "counts unless an earlier tile has data at its centre.",
+            label=label,
+            count=len(bands),
+            examples=firsts,
         )
+        notes.warn("grid", warning)
     return [replace(band, pixels=_Beneath(band, own)) if own else band for band, own in zip(bands, above, strict=True)]
 
 
@@ -160,22 +150,19 @@ def _compare_overlaps(tiles: list[Band], places: Ints, names: list[str], label: 
             differ = not np.allclose(one[has & too], other[has & too], rtol=1e-6, atol=0)
             same_place, pair = (places[at] == place).all(), f"'{names[at]}' and '{names[later]}'"
             if differ and same_place:
-                raise InputError(
-                    Message(
-                        "{label} holds several rasters of one place with different values, such as {pair}, so they "
-                        "are not tiles. Name one, as FOLDER/NAME or FILE.zip:NAME, or a wildcard that matches one set.",
-                        label=label,
-                        pair=pair,
-                    )
+                problem = Message(
+                    "{label} holds several rasters of one place with different values, such as {pair}, so they "
+                    "are not tiles. Name one, as FOLDER/NAME or FILE.zip:NAME, or a wildcard that matches one set.",
+                    label=label,
+                    pair=pair,
                 )
+                raise InputError(problem)
             if differ or (same_place and (end - start < high[at] - low[at]).any()):
                 doubts.append(pair)
     if doubts:
-        notes.warn(
-            "grid",
-            Message(
-                "Tiles of {label} overlap and may not agree: {listed}. There, the first that has data counts.",
-                label=label,
-                listed=first_few(doubts, 3),
-            ),
+        warning = Message(
+            "Tiles of {label} overlap and may not agree: {pairs}. There, the first that has data counts.",
+            label=label,
+            pairs=first_few(doubts, 3),
         )
+        notes.warn("grid", warning)

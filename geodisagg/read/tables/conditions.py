@@ -38,25 +38,19 @@ def meeting(
         meant = _meant(value.strip(), list(dict.fromkeys(texts)))
         if not meant:
             hint = suggest(value, dict.fromkeys(filter(None, texts)))
-            raise InputError(
-                Message(
-                    "No row of {label} has {column} = '{value}' ({option}).",
-                    label=label,
-                    column=column,
-                    value=value,
-                    option=Mention(option),
-                ),
-                hint,
+            problem = Message(
+                "No row of {label} has {column} = '{value}' ({option}).",
+                label=label,
+                column=column,
+                value=value,
+                option=Mention(option),
             )
+            raise InputError(problem, hint)
         if meant != [value.strip()]:
-            notes.info(
-                "table",
-                Message(
-                    "{option} is taken to mean '{listed}'.",
-                    option=Mention(option, (condition,)),
-                    listed=first_few(meant),
-                ),
+            note = Message(
+                "{option} is taken to mean '{meant}'.", option=Mention(option, (condition,)), meant=first_few(meant)
             )
+            notes.info("table", note)
         equal = pd.Index(texts).isin(meant)
         if left.endswith("!"):
             kept &= ~equal
@@ -66,16 +60,14 @@ def meeting(
     typed = Mention(option, (", ".join(conditions),))
     if not kept.any():
         raise InputError(Message("No row of {label} meets all of {typed}.", label=label, typed=typed))
-    notes.info(
-        "table",
-        Message(
-            "{typed} keeps {count:,} of the {frame:,} rows of {label}.",
-            typed=typed,
-            count=kept.sum(),
-            frame=len(frame),
-            label=label,
-        ),
+    note = Message(
+        "{typed} keeps {count:,} of the {total:,} rows of {label}.",
+        typed=typed,
+        count=kept.sum(),
+        total=len(frame),
+        label=label,
     )
+    notes.info("table", note)
     return kept
 
 

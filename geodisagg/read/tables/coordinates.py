@@ -64,11 +64,8 @@ def crs_by_name(table: Table, axes: tuple[Any, Any], given: Any, notes: Notes) -
     """WGS 84, if the columns are called longitude and latitude and --crs says nothing else."""
     if given is not None or "lat" not in str(axes[1]).lower():
         return None
-    notes.info(
-        "crs",
-        Message("{label} gives longitude and latitude, which are taken as WGS 84.", label=table.label),
-        Advice("{--crs} names another CRS."),
-    )
+    note = Message("{label} gives longitude and latitude, which are taken as WGS 84.", label=table.label)
+    notes.info("crs", note, Advice("{--crs} names another CRS."))
     return "EPSG:4326"
 
 
@@ -86,9 +83,8 @@ def points_from_table(
     """A point for each row. A row that has numbers and no coordinates stays, with no geometry."""
     table = read_table(source, Wanted(role, prefix, sheet=sheet, signs=[_has_axes]), notes, reading.encoding)
     if (axes := coordinate_columns(table)) is None:
-        raise InputError(
-            Message("{label} has no geometry, and no columns named x and y, or lon and lat.", label=table.label)
-        )
+        problem = Message("{label} has no geometry, and no columns named x and y, or lon and lat.", label=table.label)
+        raise InputError(problem)
     rows = np.flatnonzero(placed_rows(table, axes) | _unplaced_amounts(table, axes))
     lines = [f"line {line}" for line in table.frame.index[rows]]
     x, y = (table.coordinates(axis, rows, lines, reading, notes) for axis in axes)

@@ -44,13 +44,10 @@ def read_delimited(path: Path, label: Text, notes: Notes, encoding: str | None, 
                 lines.append(line)
             line = reader.line_num + 1
     except csv.Error:
-        raise InputError(
-            Message(
-                'Line {line} of {label} opens a quotation mark (") that is not closed. Remove it.',
-                line=line,
-                label=label,
-            )
-        ) from None
+        problem = Message(
+            'Line {line} of {label} opens a quotation mark (") that is not closed. Remove it.', line=line, label=label
+        )
+        raise InputError(problem) from None
     sizes.check_span(len(rows) * max(map(len, rows), default=0), sizes.TABLE_CELLS, label)
     return _with_commented_header(Worksheet(rows, lines, separator))
 

@@ -10,6 +10,7 @@ from ..._util.arrays import Bools, Floats, Ints
 from ..._util.notes import Notes
 from ...errors import InputError, counted, first_few
 from ...messages import Message, Text
+from ..columns import column_of
 from ..ids import attribute_columns, text_of, texts_of
 from ..numerals import is_percent, kind_of
 from ..requests import Reading
@@ -60,12 +61,10 @@ class Join:
         ids = [self.codes[row] for row in used]
         numbers[rows >= 0] = self.table.numbers(column, used, ids, reading, notes)[position]
         if str(column) != name:
-            notes.info(
-                "table",
-                Message(
-                    "{name} is the column '{column}' of {label}.", name=name, column=column, label=self.table.label
-                ),
+            note = Message(
+                "{name} is the column '{column}' of {label}.", name=name, column=column, label=self.table.label
             )
+            notes.info("table", note)
         return numbers
 
     def is_percent(self, name: str) -> bool:
@@ -114,10 +113,7 @@ def join_table(
     known = set(match.ours) - {""}
     matched = np.array([code in known for code in match.theirs])
     if not matched.any():
-        raise InputError(
-            no_match(codes, against, theirs, Message("'{column}' of {label}", column=column, label=table.label)),
-            _better_key(codes, table),
-        )
+        raise InputError(no_match(codes, against, theirs, column_of(column, table.label)), _better_key(codes, table))
     amounts = list(dict.fromkeys(found[0] for name in values if len(found := table.columns_for(name)) == 1))
     forms = np.array([form or compact(code) for form, code in zip(match.theirs, theirs, strict=True)], dtype=object)
     levels = None if each is None else levels_of(table, each, pd.factorize(forms)[0], matched, theirs)
@@ -187,11 +183,11 @@ def no_match(ours: Sequence[str], our_label: Text, theirs: Sequence[str], their_
         return first_few((f"'{code[:30]}'" for code in dict.fromkeys(codes) if code), 3) or "all empty"
 
     return Message(
-        "No code in {our_label} ({sample}) matches one in {their_label} ({theirs}).",
+        "No code in {our_label} ({our_codes}) matches one in {their_label} ({their_codes}).",
         our_label=our_label,
-        sample=sample(ours),
+        our_codes=sample(ours),
         their_label=their_label,
-        theirs=sample(theirs),
+        their_codes=sample(theirs),
     )
 
 
@@ -220,57 +216,49 @@ def _better_key(codes: Sequence[str], table: Table) -> str:
 def report_join(join: Join, ids: Sequence[str], noun: str, notes: Notes) -> None:
     """Matched, unmatched on each side, and ignored."""
     label, lacking = join.table.label, np.flatnonzero(join.rows < 0)
-    notes.info(
-        "join",
-        Message(
-            "{label}: {count:,} of {noun} matched, {lacking:,} unmatched; {join} of the table unmatched, and "
-            "{ignored_text}{spelling}",
-            label=label,
-            count=len(ids) - len(lacking),
-            noun=counted(len(ids), noun),
-            lacking=len(lacking),
-            join=counted(len(join.spare), "row"),
-            ignored_text=join.ignored_text(),
-            spelling=join.spelling,
-        ),
+    note = Message(
+        "{label}: {matched:,} of {total} matched, {lacking:,} unmatched; {spare} of the table unmatched, and "
+        "{ignored}{spelling}",
+        label=label,
+        matched=len(ids) - len(lacking),
+        total=counted(len(ids), noun),
+        lacking=len(lacking),
+        spare=counted(len(join.spare), "row"),
+        ignored=join.ignored_text(),
+        spelling=join.spelling,
     )
+    notes.info("join", note)
     if len(lacking):
-        notes.warn(
-            "join",
-            Message(
-                "{label} has no row for {count}: {listed}.",
-                label=label,
-                count=counted(len(lacking), noun),
-                listed=first_few(ids[at] for at in lacking.tolist()),
-            ),
+        warning = Message(
+            "{label} has no row for {count}: {codes}.",
+            label=label,
+            count=counted(len(lacking), noun),
+            codes=first_few(ids[at] for at in lacking.tolist()),
         )
+        notes.warn("join", warning)
     if len(join.spare):
         named = first_few(join.codes[row] for row in join.spare)
         share = f" That is {join.spare_share}." if join.spare_share else ""
-        notes.warn(
-            "join",
-            Message(
-                "No {noun} has the code of {count} of {label}, whose values are left out: {named}.{share}",
-                noun=noun,
-                count=counted(len(join.spare), "row"),
-                label=label,
-                named=named,
-                share=share,
-            ),
+        warning = Message(
+            "No {noun} has the code of {count} of {label}, whose values are left out: {codes}.{share}",
+            noun=noun,
+            count=counted(len(join.spare), "row"),
+            label=label,
+            codes=named,
+            share=share,
         )
+        notes.warn("join", warning)
     report_strays(join, noun, notes)
 
 
 def report_strays(join: Join, noun: str, notes: Notes) -> None:
     if names := join.stray.names:
-        notes.warn(
-            "join",
-            Message(
-                "Left out of {label} for want of a {noun}'s code: {share}, on {listed}. Unless such rows are totals "
-                "of others, the result lacks that much.",
-                label=join.table.label,
-                noun=noun,
-                share=join.stray.share or "amounts",
-                listed=first_few(names),
-            ),
+        warning = Message(
+            "Left out of {label} for want of a {noun}'s code: {share}, on {rows}. Unless such rows are totals "
+            "of others, the result lacks that much.",
+            label=join.table.label,
+            noun=noun,
+            share=join.stray.share or "amounts",
+            rows=first_few(names),
         )
+        notes.warn("join", warning)

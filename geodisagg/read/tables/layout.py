@@ -53,15 +53,13 @@ def fill_blocks(frame: pd.DataFrame, columns: list[Any], label: Text, notes: Not
         size = len(rows) // max(len(labelled), 1)
         if size > 1 and np.array_equal(labelled, np.arange(0, len(rows), size)) and len(rows) % size == 0:
             frame.loc[frame.index[rows], column] = np.repeat(frame[column].to_numpy()[rows[labelled]], size)
-            notes.info(
-                "table",
-                Message(
-                    "In {label}, each entry of '{column}' is taken to hold for its {size} rows.",
-                    label=label,
-                    column=column,
-                    size=size,
-                ),
+            note = Message(
+                "In {label}, each entry of '{column}' is taken to hold for its {size} rows.",
+                label=label,
+                column=column,
+                size=size,
             )
+            notes.info("table", note)
 
 
 def decimal_hint(whole: pd.DataFrame, column: Hashable, separator: str | None) -> Hint | None:

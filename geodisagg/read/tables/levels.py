@@ -40,10 +40,10 @@ def levels_of(table: Table, each: str, zone: Ints, used: Bools, ids: Sequence[st
     if blank := [ids[at] for at in np.flatnonzero(used & (texts == "")).tolist()]:
         raise InputError(
             Message(
-                "{label} has rows with nothing in '{column}' ({--each}), at {listed}. Fill those cells.",
+                "{label} has rows with nothing in '{column}' ({--each}), at {rows}. Fill those cells.",
                 label=table.label,
                 column=column,
-                listed=first_few(blank),
+                rows=first_few(blank),
             ),
             Advice(
                 "You can also leave the rows out with {where}.", where=Mention(f"{table.prefix}where", (f"{each}!=",))

@@ -37,8 +37,7 @@ def refuse_repeats(
         raise InputError(problem, "No other column tells them apart: keep one row of each, or add them up.")
     differences = " and ".join(f"'{name}' ({first_few(dict.fromkeys(others[name]))})" for name in telling)
     conditions = [f"{name}={others[name][np.flatnonzero(group == 0)[-1]]}" for name in telling]
-    mentions = [Mention(table.prefix + "where", (condition,)) for condition in conditions]
-    example = joined(*(Message("{where}", where=mention) for mention in mentions))
+    example = joined(*(Mention(f"{table.prefix}where", (condition,)) for condition in conditions))
     raise InputError(
         problem,
         f"They differ in {differences}.",

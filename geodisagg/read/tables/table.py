@@ -113,15 +113,14 @@ class Table:
     ) -> Floats:
         cells = self.frame[column].iloc[rows]
         if shifted := sorted(self.overlong.intersection(cells.index)):
-            raise InputError(
-                Message(
-                    "{label} has more cells than its header on line {listed}, so its columns cannot be trusted. A "
-                    "name or a number there probably holds the separator '{separator}' without quotes.",
-                    label=self.label,
-                    listed=first_few(shifted),
-                    separator=self.separator,
-                )
+            problem = Message(
+                "{label} has more cells than its header on line {lines}, so its columns cannot be trusted. A "
+                "name or a number there probably holds the separator '{separator}' without quotes.",
+                label=self.label,
+                lines=first_few(shifted),
+                separator=self.separator,
             )
+            raise InputError(problem)
         if self.cut_short in cells.index:
             notes.warn(
                 "table",
@@ -167,16 +166,17 @@ def whole_table(source: Any, wanted: Wanted, notes: Notes, encoding: str | None 
     )
 
 
+def no_workbook(label: Text, prefix: str) -> InputError:
+    """The error for a sheet that is asked of another kind of input. ``prefix`` begins the name of the option."""
+    option = Mention(f"{prefix}sheet")
+    problem = Message("{option} picks a sheet of a workbook, and {label} is not one.", option=option, label=label)
+    return InputError(problem)
+
+
 def table_of(frame: pd.DataFrame, label: Text, wanted: Wanted) -> Table:
     """A frame as a table. A named index becomes a last column, so that it can be the key."""
     if wanted.sheet is not None:
-        raise InputError(
-            Message(
-                "{sheet} picks a sheet of a workbook, and {label} is not one.",
-                sheet=Mention(f"{wanted.prefix}sheet"),
-                label=label,
-            )
-        )
+        raise no_workbook(label, wanted.prefix)
     if len(frame) == 0:
         raise InputError(Message("{label} has no rows.", label=label))
     cells = with_index_columns(pd.DataFrame(frame), _names_of(wanted))
@@ -214,9 +214,7 @@ def _read_sheet(
             *wanted.signs,
             partial(has_codes, codes=wanted.codes),
         ]
-        return read_workbook(
-            path, label, notes, sheet, Message("{sheet}", sheet=Mention(f"{wanted.prefix}sheet")), signs
-        )
+        return read_workbook(path, label, notes, sheet, Mention(f"{wanted.prefix}sheet"), signs)
     if sheet is not None:
         raise InputError(Message("{label} is not a workbook, and has no sheet '{sheet}'.", label=label, sheet=sheet))
     return read_delimited(path, label, notes, encoding, [*names, *wanted.where, *wanted.codes])
@@ -243,21 +241,18 @@ def _from_sheet(sheet: Worksheet, label: Text, wanted: Wanted, notes: Notes) -> 
     if not rows:
         raise InputError(Message("{label} has a header and no rows of data.", label=label))
     if not header.rows:
-        notes.info(
-            "table", Message("{label} has no header: its columns are named by position, such as #2.", label=label)
-        )
+        note = Message("{label} has no header: its columns are named by position, such as #2.", label=label)
+        notes.info("table", note)
     elif header.rows != range(1):
         above = counted(header.rows.start, "title row")
-        notes.info(
-            "table",
-            Message(
-                "{label} has {above}, a header of {count}, and data from line {lines}.",
-                label=label,
-                above=above,
-                count=counted(len(header.rows), "row"),
-                lines=lines[0],
-            ),
+        note = Message(
+            "{label} has {above}, a header of {count}, and data from line {line}.",
+            label=label,
+            above=above,
+            count=counted(len(header.rows), "row"),
+            line=lines[0],
         )
+        notes.info("table", note)
     padded = [row + [""] * (len(header.names) - len(row)) for row in rows]
     frame = pd.DataFrame(padded, index=lines, columns=header.names, dtype=object)
     aliases: dict[Hashable, set[str]] = {

@@ -12,7 +12,7 @@ from typing import Any
 
 from ..._util.notes import Notes
 from ...errors import InputError, first_few, suggest
-from ...messages import Advice, Message, Text
+from ...messages import Advice, Mention, Message, Text
 from .. import archives, sizes
 from ..columns import folded, position_of
 from ..ids import text_of
@@ -25,7 +25,12 @@ _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})(\d{1,9})"[^>]*(
 
 
 def read_workbook(
-    path: Path, label: Text, notes: Notes, sheet: str | None, option: Text, signs: Sequence[Callable[[Worksheet], bool]]
+    path: Path,
+    label: Text,
+    notes: Notes,
+    sheet: str | None,
+    option: Mention,
+    signs: Sequence[Callable[[Worksheet], bool]],
 ) -> Worksheet:
     """The sheet that is asked for, or else the only one that is a table of numbers and shows the ``signs``."""
     from python_calamine import SheetTypeEnum, SheetVisibleEnum
@@ -39,24 +44,18 @@ def read_workbook(
         sheets = {title: _cells(book.get_sheet_by_name(title), label) for title in titles}
     filled = [title for title in titles if sheets[title].rows]
     if not filled:
-        raise InputError(
-            Message("{label} has no cells in {listed}.", label=label, listed=first_few(titles) or "any sheet")
-        )
+        problem = Message("{label} has no cells in {sheets}.", label=label, sheets=first_few(titles) or "any sheet")
+        raise InputError(problem)
     fitting = filled
     for fits in (_is_table, *signs, _has_numbers):
         if len(fitting) > 1:
             fitting = [title for title in fitting if fits(sheets[title])] or fitting
     if len(fitting) > 1:
-        raise InputError(
-            Message("{label} has several sheets: {listed}.", label=label, listed=first_few(fitting, 20)),
-            Advice("Choose one with {option}.", option=option),
-        )
+        problem = Message("{label} has several sheets: {sheets}.", label=label, sheets=first_few(fitting, 20))
+        raise InputError(problem, Advice("Choose one with {option}.", option=option))
     if len(filled) > 1:
-        notes.info(
-            "table",
-            Message("Of the sheets in {label}, only '{fitting}' fits.", label=label, fitting=fitting[0]),
-            Advice("{option} chooses another.", option=option),
-        )
+        note = Message("Of the sheets in {label}, only '{sheet}' fits.", label=label, sheet=fitting[0])
+        notes.info("table", note, Advice("{option} chooses another.", option=option))
     return sheets[fitting[0]]
 
 
@@ -90,17 +89,15 @@ def _opened(path: Path, label: Text) -> Iterator[Any]:
         if not isinstance(error, CalamineError) and type(error).__name__ != "PanicException":
             raise
         if isinstance(error, PasswordError):
-            raise InputError(
-                Message("{label} is locked with a password. Save a copy without one.", label=label)
-            ) from error
-        raise InputError(
-            Message(
-                "{label} cannot be read as a workbook: {error}. If a spreadsheet program opens it, save it as .xlsx; "
-                "if not, it is cut short or is no workbook.",
-                label=label,
-                error=error,
-            )
-        ) from error
+            problem = Message("{label} is locked with a password. Save a copy without one.", label=label)
+            raise InputError(problem) from error
+        problem = Message(
+            "{label} cannot be read as a workbook: {error}. If a spreadsheet program opens it, save it as .xlsx; "
+            "if not, it is cut short or is no workbook.",
+            label=label,
+            error=error,
+        )
+        raise InputError(problem) from error
 
 
 def _named(titles: list[str], wanted: str, label: Text) -> str:
@@ -109,9 +106,8 @@ def _named(titles: list[str], wanted: str, label: Text) -> str:
     if not found and position is not None and 0 <= position < len(titles):
         return titles[position]
     if not found:
-        raise InputError(
-            Message("{label} has no sheet '{wanted}'.", label=label, wanted=wanted), suggest(wanted, titles)
-        )
+        problem = Message("{label} has no sheet '{wanted}'.", label=label, wanted=wanted)
+        raise InputError(problem, suggest(wanted, titles))
     return found[0]
 
 

@@ -61,20 +61,16 @@ def groups_by_likeness(
     if counted_twice.any() and suspected.max() + 1 == counts[column]:
         named = first_few(dict.fromkeys(texts[column][counted_twice]))
         doubt = Message(
-            "Rows of {label} repeat both their '{column}' and their value ({named}), but differ in other columns",
+            "Rows of {label} repeat both their '{column}' and their value ({codes}), but differ in other columns",
             label=label,
             column=column,
-            named=named,
+            codes=named,
         )
         if len(frame) not in counts.values():
-            raise InputError(
-                Message("{doubt}.", doubt=doubt), Advice("Name the column that identifies a zone with {--zone-id}.")
-            )
-        notes.warn(
-            "zones",
-            Message("{doubt}. Each counts as a zone.", doubt=doubt),
-            Advice("If they are parts of one, give {--zone-id:{column}}.", column=column),
-        )
+            problem = Message("{doubt}.", doubt=doubt)
+            raise InputError(problem, Advice("Name the column that identifies a zone with {--zone-id}."))
+        warning = Message("{doubt}. Each counts as a zone.", doubt=doubt)
+        notes.warn("zones", warning, Advice("If they are parts of one, give {--zone-id:{column}}.", column=column))
     return alike, column if alike.max() + 1 < len(frame) else None
 
 
@@ -93,17 +89,15 @@ def one_value_each(values: Floats, group: Ints, ids: list[str], name: str, label
     if len(differing):
         named = first_few(ids[at] for at in differing)
         example = first_few(f"{value:.15g}" for value in values[group == differing[0]])
-        raise InputError(
-            Message(
-                "Rows of {label} that share a code have different values of '{name}': {named} (the first has "
-                "{example}). Give each row the zone's whole total, or name a code that tells the zones apart.",
-                label=label,
-                name=name,
-                named=named,
-                example=example,
-            ),
-            Advice("You can also pick rows with {--where}."),
+        problem = Message(
+            "Rows of {label} that share a code have different values of '{name}': {codes} (the first has "
+            "{example}). Give each row the zone's whole total, or name a code that tells the zones apart.",
+            label=label,
+            name=name,
+            codes=named,
+            example=example,
         )
+        raise InputError(problem, Advice("You can also pick rows with {--where}."))
     return grouped.first().to_numpy(dtype=float)
 
 
@@ -124,24 +118,20 @@ def dissolve(frame: gpd.GeoDataFrame, group: Ints, ids: list[str], label: Text, 
             if areas.sum() - merged[at].area > max(0.5 * areas.min(), 0.01 * areas.sum()):
                 copies.append(at)
     if copies:
-        raise InputError(
-            Message(
-                "{label} has duplicate rows that overlap for {count}: {listed}. Remove the copies.",
-                label=label,
-                count=counted(len(copies), "zone"),
-                listed=first_few(ids[at] for at in copies),
-            ),
-            Advice("You can also pick one row of each with {--where}."),
+        problem = Message(
+            "{label} has duplicate rows that overlap for {count}: {zones}. Remove the copies.",
+            label=label,
+            count=counted(len(copies), "zone"),
+            zones=first_few(ids[at] for at in copies),
         )
+        raise InputError(problem, Advice("You can also pick one row of each with {--where}."))
     result = frame.iloc[order[starts]].copy()
     result[frame.active_geometry_name] = gpd.array.from_shapely(merged, crs=frame.crs)
-    notes.warn(
-        "zones",
-        Message(
-            "{label} stores {count} as several rows ({listed}): each is dissolved and counts once.",
-            label=label,
-            count=counted(len(several), "zone"),
-            listed=first_few(ids[at] for at in several),
-        ),
+    warning = Message(
+        "{label} stores {count} as several rows ({zones}): each is dissolved and counts once.",
+        label=label,
+        count=counted(len(several), "zone"),
+        zones=first_few(ids[at] for at in several),
     )
+    notes.warn("zones", warning)
     return result

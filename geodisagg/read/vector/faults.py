@@ -28,7 +28,7 @@ def check_permission(path: Path, label: Text) -> None:
     """GDAL takes a part that it may not read for an empty one."""
     if shut := [part.name for part in source_files(path) if not os.access(part, os.R_OK)]:
         raise InputError(
-            Message("{label} cannot be opened: there is no permission to read '{shut}'.", label=label, shut=shut[0])
+            Message("{label} cannot be opened: there is no permission to read '{file}'.", label=label, file=shut[0])
         )
 
 
@@ -36,58 +36,51 @@ def explained(error: Exception, path: Path, label: Text) -> InputError:
     reason = str(error).split(";")[0].rstrip(". ").replace(str(path), "it").replace("'it' not", "it is not")
     if isinstance(error, OSError) and error.errno is not None:
         where = f" ('{error.filename}')" if error.filename else ""
-        return InputError(
-            Message("{label} cannot be opened: {strerror}{where}.", label=label, strerror=error.strerror, where=where)
-        )
+        problem = Message("{label} cannot be opened: {reason}{where}.", label=label, reason=error.strerror, where=where)
+        return InputError(problem)
     if re.search("is locked|being used by another", reason):
-        return InputError(
-            Message("{label} is locked by another program. Finish editing it there, or close it.", label=label)
-        )
+        problem = Message("{label} is locked by another program. Finish editing it there, or close it.", label=label)
+        return InputError(problem)
     if (driver := _DRIVERS.get(path.suffix.lower())) and driver not in pyogrio.list_drivers():
-        return InputError(
-            Message(
-                "{label} needs GDAL's {driver} driver, which this installation lacks. {save_again}",
-                label=label,
-                driver=driver,
-                save_again=_SAVE_AGAIN,
-            )
+        problem = Message(
+            "{label} needs GDAL's {driver} driver, which this installation lacks. {remedy}",
+            label=label,
+            driver=driver,
+            remedy=_SAVE_AGAIN,
         )
+        return InputError(problem)
     if isinstance(error, CRSError | pyogrio.errors.CRSError):
-        return InputError(
-            Message(
-                "{label} states a CRS that is not understood: {reason}. {save_again}",
-                label=label,
-                reason=reason,
-                save_again=_SAVE_AGAIN,
-            )
+        problem = Message(
+            "{label} states a CRS that is not understood: {reason}. {remedy}",
+            label=label,
+            reason=reason,
+            remedy=_SAVE_AGAIN,
         )
+        return InputError(problem)
     if re.match(rb"\s*<(?:!doctype html|html)", head_of(path), re.IGNORECASE):
         return InputError(Message("{label} is a web page, and not the data. Download the file itself.", label=label))
     if _is_broken(path):
-        return InputError(
-            Message(
-                "{label} cannot be read: {reason}. It is damaged, cut short, or not {formats}.",
-                label=label,
-                reason=reason,
-                formats=FORMATS,
-            )
-        )
-    if isinstance(error, DataSourceError) and "not recognized" in reason:
-        return InputError(
-            Message(
-                "{label} cannot be read: it holds no vector layer that GDAL knows. Give {formats}.",
-                label=label,
-                formats=FORMATS,
-            )
-        )
-    return InputError(
-        Message(
-            "{label} cannot be read: {reason}. {save_again} If not, copy or download it again.",
+        problem = Message(
+            "{label} cannot be read: {reason}. It is damaged, cut short, or not {formats}.",
             label=label,
             reason=reason,
-            save_again=_SAVE_AGAIN,
+            formats=FORMATS,
         )
+        return InputError(problem)
+    if isinstance(error, DataSourceError) and "not recognized" in reason:
+        problem = Message(
+            "{label} cannot be read: it holds no vector layer that GDAL knows. Give {formats}.",
+            label=label,
+            formats=FORMATS,
+        )
+        return InputError(problem)
+    problem = Message(
+        "{label} cannot be read: {reason}. {remedy} If not, copy or download it again.",
+        label=label,
+        reason=reason,
+        remedy=_SAVE_AGAIN,
     )
+    return InputError(problem)
 
 
 def _is_broken(path: Path) -> bool:

@@ -32,11 +32,11 @@ def repair(
             say(
                 "repair",
                 Message(
-                    "{label} has {count} with {problem} ({named}): {outcome}.",
+                    "{label} has {count} with {problem} ({rows}): {outcome}.",
                     label=label,
                     count=counted(int(rows.sum()), "row"),
                     problem=problem,
-                    named=named,
+                    rows=named,
                     outcome=outcome,
                 ),
             )
@@ -51,14 +51,12 @@ def repair(
     raised = shapely.has_z(shapes) | shapely.has_m(shapes)
     if raised.any():
         shapes[raised] = shapely.force_2d(shapes[raised])
-        notes.info(
-            "repair",
-            Message(
-                "{label} has {count} with 3D geometry: heights are ignored.",
-                label=label,
-                count=counted(int(raised.sum()), "row"),
-            ),
+        note = Message(
+            "{label} has {count} with 3D geometry: heights are ignored.",
+            label=label,
+            count=counted(int(raised.sum()), "row"),
         )
+        notes.info("repair", note)
     mixed = (shapely.get_type_id(shapes) == _COLLECTION) & ~absent
     shapes[mixed] = _parts_of_dimension(shapes[mixed], dimension)
     foreign = (shapely.get_dimensions(shapes) != dimension) & ~absent
@@ -66,10 +64,10 @@ def repair(
         kinds = sorted({shape.geom_type for shape in given[foreign][:1000]})
         raise InputError(
             Message(
-                "{label} must hold {geometry}s, but holds {listed}. Choose another file or layer.",
+                "{label} must hold {geometry}s, but holds {kinds}. Choose another file or layer.",
                 label=label,
                 geometry=geometry,
-                listed=first_few(kinds),
+                kinds=first_few(kinds),
             )
         )
     shapes[foreign | absent] = None

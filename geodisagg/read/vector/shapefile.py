@@ -26,9 +26,8 @@ def read_shapefile(path: Path, request: Request) -> pd.DataFrame:
             Message("{label} is cut short, or is not a Shapefile. Copy or download it again.", label=request.label)
         )
     if ".dbf" not in parts:
-        request.notes.warn(
-            "read", Message("{label} has no .dbf file beside it, and so no columns.", label=request.label)
-        )
+        warning = Message("{label} has no .dbf file beside it, and so no columns.", label=request.label)
+        request.notes.warn("read", warning)
     in_order = ".shx" in parts and all(part.name == path.stem + suffix for suffix, part in parts.items())
     prj = parts[".prj"].read_bytes() if ".prj" in parts else b""
     if in_order and prj.isascii() and not is_misread(path):
@@ -44,9 +43,8 @@ def read_shapefile(path: Path, request: Request) -> pd.DataFrame:
                 pyogrio.list_layers(copies[".shp"])
             finally:
                 pyogrio.set_gdal_config_options({"SHAPE_RESTORE_SHX": before})
-            request.notes.info(
-                "repair", Message("{label} has no .shx file beside it; its index was rebuilt.", label=request.label)
-            )
+            note = Message("{label} has no .shx file beside it; its index was rebuilt.", label=request.label)
+            request.notes.info("repair", note)
         return _read_dbase(copies[".shp"], copies, request)
 
 
@@ -56,9 +54,8 @@ def _read_dbase(path: Path, parts: dict[str, Path], request: Request) -> pd.Data
     if ".dbf" in parts:
         rows, start, width = (int.from_bytes(header[a:b], "little") for a, b in ((4, 8), (8, 10), (10, 12)))
         if len(header) < 32 or parts[".dbf"].stat().st_size < start + rows * width:
-            raise InputError(
-                Message("The .dbf file of {label} is cut short. Copy or download it again.", label=request.label)
-            )
+            problem = Message("The .dbf file of {label} is cut short. Copy or download it again.", label=request.label)
+            raise InputError(problem)
     unspecific = (0x00, 0x03, 0x57)  # none, and the "ANSI" that writers put in whatever the text is
     if (".cpg" in parts and head_of(parts[".cpg"]).strip()) or (
         header[29] not in unspecific and request.encoding is None
@@ -66,7 +63,6 @@ def _read_dbase(path: Path, parts: dict[str, Path], request: Request) -> pd.Data
         try:
             return read_ogr(path, None, request)
         except UnicodeError:
-            request.notes.info(
-                "encoding", Message("The text of {label} is not in the code page that it states.", label=request.label)
-            )
+            note = Message("The text of {label} is not in the code page that it states.", label=request.label)
+            request.notes.info("encoding", note)
     return read_in_any_code_page(path, None, request)

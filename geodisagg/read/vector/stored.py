@@ -43,28 +43,24 @@ def stored_rows(source: Any, role: Text, notes: Notes, **wanted: Any) -> pd.Data
         return gpd.GeoDataFrame(geometry=source)
     if not isinstance(source, pd.DataFrame):
         raise InputError(
-            Message(
-                "{role} must be a path or a (Geo)DataFrame, not {__name__}.", role=role, __name__=type(source).__name__
-            )
+            Message("{role} must be a path or a (Geo)DataFrame, not {kind}.", role=role, kind=type(source).__name__)
         )
     if source.columns.has_duplicates:
         twice = first_few(source.columns[source.columns.duplicated()].unique())
-        raise InputError(
-            Message(
-                "{role} has several columns of one name: {twice}. Rename or drop one of each.", role=role, twice=twice
-            )
+        problem = Message(
+            "{role} has several columns of one name: {columns}. Rename or drop one of each.", role=role, columns=twice
         )
+        raise InputError(problem)
     spatial = [name for name, dtype in source.dtypes.items() if isinstance(dtype, gpd.array.GeometryDtype)]
     if isinstance(source, gpd.GeoDataFrame) and source.active_geometry_name in spatial:
         return source.copy()
     if len(spatial) > 1:
-        raise InputError(
-            Message(
-                "{role} has several geometry columns ({listed}). Choose one with set_geometry.",
-                role=role,
-                listed=first_few(spatial),
-            )
+        problem = Message(
+            "{role} has several geometry columns ({columns}). Choose one with set_geometry.",
+            role=role,
+            columns=first_few(spatial),
         )
+        raise InputError(problem)
     return gpd.GeoDataFrame(source.copy(), geometry=spatial[0]) if spatial else pd.DataFrame(source).copy()
 
 
@@ -101,9 +97,8 @@ def _read_any(path: Path, layer: str | None, request: Request, depth: int = 0) -
     if path.is_dir() and (suffix != ".gdb" or any(path.glob("*.gdb"))):  # Windows unzips x.gdb.zip to x.gdb/x.gdb
         names = sorted(item.name for item in path.iterdir() if item.suffix.lower() in (".shp", ".gdb"))
         if not names:
-            raise InputError(
-                Message("{label} is a folder. Name a file: {formats}.", label=request.label, formats=FORMATS)
-            )
+            problem = Message("{label} is a folder. Name a file: {formats}.", label=request.label, formats=FORMATS)
+            raise InputError(problem)
         is_database = len(names) == 1 and names[0].lower().endswith(".gdb")
         name = archives.choose(names, None if is_database else layer, path, request.label)
         return _read_dataset(path / name, layer if is_database else None, request)
@@ -124,14 +119,13 @@ def _read_dataset(path: Path, layer: str | None, request: Request) -> pd.DataFra
             Message("{label} points to data or a CRS held elsewhere. Save it as a GeoPackage.", label=request.label)
         )
     if not (is_parquet or suffix in VECTOR_SUFFIXES or head.startswith((b"SQLite format 3", b"{"))):
-        raise InputError(
-            Message(
-                "{label} is not a layer of {geometry}s. Give {formats}.",
-                label=request.label,
-                geometry=request.geometry or "row",
-                formats=FORMATS,
-            )
+        problem = Message(
+            "{label} is not a layer of {geometry}s. Give {formats}.",
+            label=request.label,
+            geometry=request.geometry or "row",
+            formats=FORMATS,
         )
+        raise InputError(problem)
     with tempfile.TemporaryDirectory() if is_utf16 or is_misread(path) else nullcontext() as folder:
         path = path if folder is None else _plain_copy(path, Path(folder, f"copy{suffix}"), is_utf16)
         try:
@@ -171,9 +165,8 @@ def _choose_layer(path: Path, wanted: str | None, request: Request) -> str | Non
     if wanted is not None:
         found = [wanted] if wanted in kinds else [name for name in kinds if name.casefold() == wanted.casefold()]
         if not found:
-            raise InputError(
-                Message("{label} has no layer '{wanted}'.", label=request.label, wanted=wanted), suggest(wanted, kinds)
-            )
+            problem = Message("{label} has no layer '{wanted}'.", label=request.label, wanted=wanted)
+            raise InputError(problem, suggest(wanted, kinds))
         return found[0]
     names = list(kinds)
     if request.geometry is not None:
@@ -182,24 +175,21 @@ def _choose_layer(path: Path, wanted: str | None, request: Request) -> str | Non
     if not names:
         raise InputError(Message("{label} holds no layer.", label=request.label))
     if len(names) > 1:
-        raise InputError(
-            Message(
-                "{label} holds several layers: {listed}. Name one as FILE:LAYER, by adding ':{names}' to the path.",
-                label=request.label,
-                listed=first_few(names, 20),
-                names=names[0],
-            )
+        problem = Message(
+            "{label} holds several layers: {layers}. Name one as FILE:LAYER, by adding ':{first}' to the path.",
+            label=request.label,
+            layers=first_few(names, 20),
+            first=names[0],
         )
+        raise InputError(problem)
     if len(kinds) > 1:
-        request.notes.info(
-            "read",
-            Message(
-                "Of the layers in {label}, only '{names}' can hold {geometry}s.",
-                label=request.label,
-                names=names[0],
-                geometry=request.geometry,
-            ),
+        note = Message(
+            "Of the layers in {label}, only '{layer}' can hold {geometry}s.",
+            label=request.label,
+            layer=names[0],
+            geometry=request.geometry,
         )
+        request.notes.info("read", note)
     return names[0]
 
 

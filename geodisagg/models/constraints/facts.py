@@ -33,21 +33,23 @@ class Facts:
         return ~self.masked & np.isnan(self.known)[self.support.unit]
 
     @property
-    def left(self) -> Floats:
-        return self.remaining
-
-    @property
     def signed(self) -> bool:
         return bool((self.remaining < 0).any())
+
+    @property
+    def fixed_by_unit(self) -> Floats:
+        """The sum of `fixed` over each unit's pieces."""
+        return sums_by(self.support.unit, self.fixed, self.support.n_units)
 
     @cached_property
     def z(self) -> Floats:
         """The values of the model's zones."""
-        support, size = self.support, len(self.remaining)
+        support = self.support
+        n_zones = len(self.remaining)
         if support.kind == "total":
             return self.remaining
-        mass = sums_by(self.zone, support.mass * ~self.masked, size)
-        return np.divide(self.remaining, mass, out=np.full(size, np.nan), where=mass > 0)
+        mass = sums_by(self.zone, support.mass * ~self.masked, n_zones)
+        return np.divide(self.remaining, mass, out=np.full(n_zones, np.nan), where=mass > 0)
 
     @cached_property
     def cell(self) -> Ints:
@@ -60,5 +62,5 @@ class Facts:
         support = self.support
         if support.kind == "mean":
             return self.cap[support.unit] * support.mass
-        room = self.cap - sums_by(support.unit, self.fixed, support.n_units)
-        return room if self.signed else np.maximum(room, 0)
+        headroom = self.cap - self.fixed_by_unit
+        return headroom if self.signed else np.maximum(headroom, 0)

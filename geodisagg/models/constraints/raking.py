@@ -16,9 +16,11 @@ from scipy.sparse.linalg import spsolve
 from ..._util.arrays import Bools, Floats, Ints, sums_by
 
 TOLERANCE = 1e-9  # of a row's total
-_AIM = 1e-12
-_STEPS = 150
-_FLOOR = 1e-13  # of a row's mean, so that an entry with no seed can take what the others cannot
+_TARGET_TOLERANCE = 1e-12  # The iteration stops here, well inside the tolerance that is checked.
+_MAX_ITERATIONS = 150
+_MAX_HALVINGS = 10
+# Every seed gets this share of its row's mean, so that an entry with no seed can take what the others cannot.
+_FLOOR = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,68 +51,83 @@ def rake(seed: Floats, rows: Sums, cells: Sums, exact: Bools | bool = False, col
 
     Cells always hold, and columns as far as their cells let them. The rows hold too if they can: ask `Sums.unmet`.
     """
-    row, n_rows = rows.group, len(rows.totals)
+    row = rows.group
+    n_rows = len(rows.totals)
     mean = np.nan_to_num(rows.totals) / np.maximum(np.bincount(row, minlength=n_rows), 1)
     x = seed + _FLOOR * np.where(mean > 0, mean, mean.max(initial=0) or 1)[row]
     columns = columns or Sums(np.zeros(len(x), int), np.full(1, np.nan))
     x *= (rows.totals != 0)[row] & (cells.totals != 0)[cells.group] & (columns.totals != 0)[columns.group]
     bound = np.isfinite(rows.totals) & (rows.of(x) > 0)
     wanted = np.where(bound, rows.totals, 0)
-    y, binding, cost = _fitted(x, cells, exact, columns)
-    for _ in range(_STEPS):
-        if not (rows.unmet(y, _AIM) & bound).any() or x.max() > 1e200:
+    y = _fitted(x, cells, exact, columns)[0]
+    for _ in range(_MAX_ITERATIONS):
+        if not (rows.unmet(y, _TARGET_TOLERANCE) & bound).any() or x.max() > 1e200:
             break
-        x *= np.clip(np.divide(wanted, rows.of(y), out=np.ones(n_rows), where=bound & (rows.of(y) > 0)), 1e-6, 1e6)[row]
+        # One sweep of proportional fitting is followed by one Newton step.
+        ratio = np.divide(wanted, rows.of(y), out=np.ones(n_rows), where=bound & (rows.of(y) > 0))
+        x *= np.clip(ratio, 1e-6, 1e6)[row]
         y, binding, cost = _fitted(x, cells, exact, columns)
         gap = np.where(bound, wanted - rows.of(y), 0)
         step = _newton_step(y, rows, binding, bound & (rows.of(y) > 0), gap)
-        for _ in range(10):
-            trial = _fitted(moved := x * np.exp(step)[row], cells, exact, columns)
-            if wanted @ step > trial[2] - cost or np.abs(wanted - rows.of(trial[0]))[bound].sum() < np.abs(gap).sum():
-                x, (y, binding, cost) = moved, trial
+        for _ in range(_MAX_HALVINGS):
+            trial_x = x * np.exp(step)[row]
+            trial_y, _binding, trial_cost = _fitted(trial_x, cells, exact, columns)
+            dual_rises = wanted @ step > trial_cost - cost
+            if dual_rises or np.abs(wanted - rows.of(trial_y))[bound].sum() < np.abs(gap).sum():
+                x = trial_x
+                y = trial_y
                 break
             step /= 2
     return y
 
 
 def _fitted(x: Floats, cells: Sums, exact: Bools | bool, columns: Sums) -> tuple[Floats, Ints, float]:
-    """The entries scaled to their cells and columns, the one of those that binds each (-1 for none), and what they
-    take off the dual. A column is filled as a vessel is: a cell that reaches its total stops, and the others go on."""
-    sums, size = cells.of(x), len(columns.totals)
+    """Scale the entries to their cells and columns.
+
+    A column's cells grow together. A cell that reaches its total stops, and the others go on. Return the entries, the
+    cell or column that binds each (-1 for none), and the amount that they take off the dual.
+    """
+    sums = cells.of(x)
+    n_columns = len(columns.totals)
     column = np.zeros(len(sums), int)
     column[cells.group] = columns.group
     full = exact & np.isfinite(cells.totals) & (sums > 0)
     while True:
-        left, rest = (
-            columns.totals - sums_by(column, np.where(full, cells.totals, 0), size),
-            sums_by(column, sums * ~full, size),
-        )
-        beta = np.divide(np.maximum(left, 0), rest, out=np.ones(size), where=np.isfinite(left) & (rest > 0))[column]
-        if not (over := ~full & (beta * sums > cells.totals)).any():
+        remaining = columns.totals - sums_by(column, np.where(full, cells.totals, 0), n_columns)
+        growing = sums_by(column, sums * ~full, n_columns)
+        can_scale = np.isfinite(remaining) & (growing > 0)
+        beta = np.divide(np.maximum(remaining, 0), growing, out=np.ones(n_columns), where=can_scale)[column]
+        overflowing = ~full & (beta * sums > cells.totals)
+        if not overflowing.any():
             break
-        full |= over
+        full |= overflowing
     np.divide(cells.totals, sums, out=beta, where=full)
-    binding = np.where(full, size + np.arange(len(sums)), np.where(np.isfinite(left)[column], column, -1))
-    return x * beta[cells.group], binding[cells.group], float((sums * beta) @ (1 - np.log(np.maximum(beta, 1e-300))))
+    binding_column = np.where(np.isfinite(remaining)[column], column, -1)
+    binding = np.where(full, n_columns + np.arange(len(sums)), binding_column)
+    cost = float((sums * beta) @ (1 - np.log(np.maximum(beta, 1e-300))))
+    return x * beta[cells.group], binding[cells.group], cost
 
 
 def _newton_step(x: Floats, rows: Sums, binding: Ints, moving: Bools, gap: Floats) -> Floats:
-    """The gap damps its own row, which keeps steps short far from the answer and does no harm near it."""
-    totals, used = np.bincount(binding + 1, x), (binding >= 0) & moving[rows.group] & (x > 0)
-    row, column = rows.group[used], binding[used] + 1
+    """The change of alpha. Each row is damped by its gap, so steps are short far from the answer and full near it."""
+    totals = np.bincount(binding + 1, x)
+    used = (binding >= 0) & moving[rows.group] & (x > 0)
+    row = rows.group[used]
+    column = binding[used] + 1
     B = sparse.csr_array((x[used] / np.sqrt(totals[column]), (row, column)), shape=(len(gap), len(totals)))
     diagonal = np.where(moving, rows.of(x) * (1 + 1e-13) + np.abs(gap) / 4, 1)
     step = spsolve(sparse.csc_matrix(sparse.diags_array(diagonal) - B @ B.T), gap * moving)
     return np.clip(np.nan_to_num(step), -20, 20)
 
 
-def level(x: Floats, even: Floats, rows: Sums, most: Floats) -> Floats:
-    """For values of either sign: each row's gap spread in proportion to ``even``, with no entry above its ``most``."""
+def level(x: Floats, even: Floats, rows: Sums, cap: Floats) -> Floats:
+    """For values of either sign: spread each row's gap in proportion to ``even``, with no entry above its ``cap``."""
     while True:
-        room = even * (x < most)
-        space, gap = rows.of(room), np.nan_to_num(rows.totals - rows.of(np.minimum(x, most)))
-        room = np.where((gap < 0)[rows.group], even, room)
-        space = np.where(gap < 0, rows.of(even), space)
-        x = np.minimum(x, most) + room * np.divide(gap, space, out=np.zeros(len(gap)), where=space > 0)[rows.group]
-        if not (x > most).any():
+        capped = np.minimum(x, cap)
+        gap = np.nan_to_num(rows.totals - rows.of(capped))
+        # An entry at its cap can only go down.
+        weight = np.where((gap < 0)[rows.group], even, even * (x < cap))
+        row_weight = rows.of(weight)
+        x = capped + weight * np.divide(gap, row_weight, out=np.zeros(len(gap)), where=row_weight > 0)[rows.group]
+        if not (x > cap).any():
             return x

@@ -22,7 +22,8 @@ def along_curve(xy: Floats) -> Ints:
     x, y = (xy / (xy.max() or 1) * (2**_CURVE_BITS - 1)).round().astype(np.int64).T
     distance = np.zeros(len(x), np.int64)
     for bit in reversed(range(_CURVE_BITS)):
-        east, north = x >> bit & 1, y >> bit & 1
+        east = (x >> bit) & 1
+        north = (y >> bit) & 1
         distance = 4 * distance + (3 * east ^ north)
         x, y = np.where(north, [x, y], np.where(east, [~y, ~x], [y, x]))
     return np.argsort(distance, kind="stable")
@@ -32,9 +33,11 @@ def round_within(x: Floats, group: Ints, rng: np.random.Generator) -> Floats:
     """Systematic sampling of the fractions, in the entries' order. A group's sum goes to a whole number next to it."""
     floor = np.floor(x + 1e-9)
     order = np.argsort(group, kind="stable")
-    fraction, starts = np.maximum(x - floor, 0)[order], np.diff(group[order], prepend=-1) != 0
+    fraction = np.maximum(x - floor, 0)[order]
+    starts = np.diff(group[order], prepend=-1) != 0
     first = np.flatnonzero(starts)[np.cumsum(starts) - 1]
     ends = np.cumsum(fraction)
+    # Each group's running sum starts at a random offset. An entry goes up where that sum passes a whole number.
     ends += rng.uniform(1e-4, 1 - 1e-4, len(x))[order][first] - (ends - fraction)[first]
     floor[order] += np.floor(ends) - np.where(starts, 0, np.floor(np.roll(ends, 1)))
     return floor
@@ -50,26 +53,30 @@ def round_two_ways(x: Floats, rows: Sequence[Ints], columns: Sequence[Ints], rng
     digits = np.rint((x - floor) * 2**_BITS).astype(np.int64)
     for _ in range(_BITS):
         odd = np.flatnonzero(digits & 1)
-        if n := len(odd):
-            a, b = np.hstack([_pairs([group[odd] for group in side]) for side in (rows, columns)]).astype(np.int32)
+        n = len(odd)
+        if n:
+            row_pairs = _pairs([group[odd] for group in rows])
+            column_pairs = _pairs([group[odd] for group in columns])
+            a, b = np.hstack([row_pairs, column_pairs]).astype(np.int32)
             # Node i stands for entry i going up, and node n + i for it going down.
             links = sparse.csr_array((np.ones(2 * len(a)), (np.r_[a, a + n], np.r_[b + n, b])), shape=(2 * n, 2 * n))
             count, chain = connected_components(links, directed=False)
-            luck = rng.random(count)[chain]
-            digits[odd] += np.where(luck[:n] > luck[n:], 1, -1)
+            priority = rng.random(count)[chain]
+            digits[odd] += np.where(priority[:n] > priority[n:], 1, -1)
         digits >>= 1
     return floor + digits
 
 
 def _pairs(groupings: list[Ints]) -> Ints:
-    """Successive entries of each group, as two rows. One that is left over finds its mate in the next grouping."""
-    left, found = np.arange(len(groupings[0])), []
-    for group in groupings:
-        left = left[np.argsort(group[left], kind="stable")]
-        own = group[left]
-        first = np.flatnonzero(
-            ((np.arange(len(own)) - np.searchsorted(own, own)) % 2 == 0)[:-1] & (own[1:] == own[:-1])
-        )
-        found.append([left[first], left[first + 1]])
-        left = np.sort(np.delete(left, np.r_[first, first + 1]))
-    return np.hstack(found)
+    """Successive entries of each group, as two rows. One that is left over is paired in the next grouping."""
+    unpaired = np.arange(len(groupings[0]))
+    pairs = []
+    for grouping in groupings:
+        unpaired = unpaired[np.argsort(grouping[unpaired], kind="stable")]
+        group = grouping[unpaired]
+        rank_in_group = np.arange(len(group)) - np.searchsorted(group, group)
+        has_successor = group[1:] == group[:-1]
+        first = np.flatnonzero((rank_in_group[:-1] % 2 == 0) & has_successor)
+        pairs.append([unpaired[first], unpaired[first + 1]])
+        unpaired = np.sort(np.delete(unpaired, np.r_[first, first + 1]))
+    return np.hstack(pairs)

@@ -23,7 +23,8 @@ class Constraints:
     def share_out(self, weights: Floats) -> Floats:
         """Each zone's value in proportion to non-negative weights, or evenly where all are zero."""
         support = self.support
-        sums, z = (support.C @ weights)[support.zone], self.z[support.zone]
+        sums = (support.C @ weights)[support.zone]
+        z = self.z[support.zone]
         shares = np.divide(weights, sums, out=support.even.copy(), where=sums > 0)
         return np.where(np.isnan(z), weights, shares * z)
 
@@ -35,7 +36,8 @@ class Constraints:
 
     def unit_bounds(self) -> tuple[Floats, Floats]:
         """The least and the most that each unit can hold."""
-        support, z = self.support, self.z[self.support.zone]
+        support = self.support
+        z = self.z[support.zone]
         known = ~np.isnan(z) & (support.c > 0)
         alone = known & (np.bincount(support.zone, minlength=support.n_zones)[support.zone] == 1)
         all_of_it = np.divide(z, support.c, out=np.full(support.n_pieces, np.inf), where=known)

@@ -55,14 +55,37 @@ def check_names(command: str, names: Iterable[str]) -> None:
 
 def _typed(name: str, value: Any) -> Any:
     definition = DEFINITIONS[name]
+    convert = _FORMS[definition.form]
     try:
-        typed = _FORMS[definition.form](value)
+        typed = convert(value)
+    except InputError:
+        raise
     except (TypeError, ValueError) as error:
-        shown = repr(value) if len(repr(value)) <= 80 else f"a {type(value).__name__}"
-        raise InputError(mention(name), f"takes {error}, not {shown}.") from None
+        culprit = (
+            _faulty_item(convert, value) if isinstance(value, list | tuple) and definition.form in _LISTS else value
+        )
+        raise InputError(mention(name), f"takes {error}, not {_shown(culprit)}.") from None
     if definition.choices:
         check_choice(typed, definition.choices, mention(name))
     return typed
+
+
+def _faulty_item(convert: Callable[[Any], Any], items: Iterable[Any]) -> Any:
+    """The item for which a list is refused."""
+    for item in items:
+        try:
+            convert([item])
+        except (TypeError, ValueError):
+            return item
+    return items
+
+
+def _shown(value: Any) -> str:
+    """A value for a message. A large one is named by its type."""
+    text = repr(value)
+    if len(text) <= 80 and "\n" not in text:
+        return text
+    return "a numpy array" if type(value).__name__ == "ndarray" else f"a {type(value).__name__}"
 
 
 def _source(value: Any) -> Any:
@@ -136,10 +159,23 @@ def _covariates(value: Any) -> tuple[Covariate, ...]:
     items = _listed(value)
     if not all(isinstance(item, Covariate) for item in items):
         raise TypeError("column names, LandCover, Raster, Lines, Points and Polygons")
-    return tuple(
-        item if isinstance(item, str) else replace(item, source=for_tiles(_source, item.source)) for item in items
-    )
+    return tuple(item if isinstance(item, str) else _with_checked_source(item) for item in items)
 
+
+def _with_checked_source(spec: Any) -> Covariate:
+    def checked(source: Any) -> Any:
+        try:
+            return _source(source)
+        except TypeError:
+            raise InputError(
+                f"The source of {type(spec).__name__} cannot be {_shown(source)}.",
+                "Give a raster as the path of its file, and a layer as a path or a GeoDataFrame.",
+            ) from None
+
+    return replace(spec, source=for_tiles(checked, spec.source))
+
+
+_LISTS = ("texts", "pairs", "fix", "covariates")  # the forms that take a list
 
 _FORMS: dict[str, Callable[[Any], Any]] = {
     "source": _source,

@@ -6,7 +6,6 @@ clc_211 + 0.5*clc_231              a weighted sum
 
 import re
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 
 from ..errors import InputError
@@ -40,8 +39,7 @@ def parse_expression(text: str, flag: Text | Mention, is_name: Callable[[str], b
             raise InputError(given, f"is no column, and cannot be read from '{text[at:].strip()}' on. {_EXAMPLES}")
         found.append(term)
         at = term.end()
-    names = [term["name"][1:-1] if re.fullmatch(r"""(["']).+\1""", term["name"]) else term["name"] for term in found]
-    weights = [float(term["before"] or 1) * float(term["after"] or 1) for term in found]
+    names, weights = zip(*(_name_and_weight(term, is_name, given) for term in found), strict=True)
     if not any(weights) or max(weights) == float("inf"):
         raise InputError("The weights in", given, "must be finite, and not all zero.")
     if not any(term["percent"] for term in found):
@@ -53,8 +51,30 @@ def parse_expression(text: str, flag: Text | Mention, is_name: Callable[[str], b
     return Expression(tuple((name, weight / sum(weights)) for name, weight in zip(names, weights, strict=True)), True)
 
 
+def _name_and_weight(term: re.Match[str], is_name: Callable[[str], bool], given: Message) -> tuple[str, float]:
+    """The name of a column wins over a number, so ``2020*0.5`` is half of the column ``2020``."""
+    name = term["name"]
+    weight = float(term["before"] or 1) * float(term["after"] or 1)
+    if re.fullmatch(r"""(["']).+\1""", name):
+        return name[1:-1], weight
+    factors = [term["after"]] if term["percent"] else [term["before"], term["after"]]
+    columns = [factor for factor in factors if factor and is_name(factor)]
+    if not columns:
+        return name, weight
+    if not term["after"] and re.fullmatch(_NUMBER, name) and not is_name(name):
+        return term["before"], float(name)
+    raise InputError(
+        given,
+        f"multiplies '{name}' by '{columns[0]}', which is a column too. Two columns cannot be multiplied.",
+        "If one is meant as a number, write it in another way, as 5.0 for 5.",
+    )
+
+
 def names_in(text: str) -> list[str]:
     """Every column that a text may name."""
-    with suppress(InputError):
-        return [text, *(name for name, _ in parse_expression(text, "").terms)]
-    return [text]
+    try:
+        names = [name for name, _ in parse_expression(text, "").terms]
+    except InputError:
+        return [text]
+    factors = [term[side] for term in _TERM.finditer(text) for side in ("before", "after") if term[side]]
+    return [text, *names, *factors]

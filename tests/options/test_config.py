@@ -94,7 +94,7 @@ def test_python_keywords_are_checked_like_flags():
     assert check_options("run", base | {"where": {"year": 2017}}).where == ("year=2017",)
     with pytest.raises(gd.InputError, match="Did you mean 'keep_totals'"):
         check_options("run", base | {"keeptotals": True})
-    with pytest.raises(gd.InputError, match="column names, LandCover.*not \\[3\\]"):
+    with pytest.raises(gd.InputError, match="column names, LandCover.*not 3"):
         check_options("run", base | {"covariates": [3]})
     with pytest.raises(gd.InputError, match="true or false"):
         check_options("run", base | {"integer": "no"})

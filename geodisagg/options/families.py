@@ -16,18 +16,19 @@ class ModelFamily:
     settings: tuple[str, ...] = ()  # the options that go to that class
     variances: tuple[str, ...] = ()  # the parameters of one of the papers' models, fitted by maximum likelihood
     knowledge: tuple[str, ...] = ()  # the options that it takes, of those that some models cannot
-    draws: bool = False
+    draws: bool = False  # whether it gives draws of the whole map
+    densities: bool = False  # whether it works in amounts per area
     extends: bool = True
 
 
 _REGRESSION = ("select", "intercept", "fix", "information")
 FAMILIES = {
-    "auto": ModelFamily("Auto", knowledge=("proxy", "max", "parts_of", "zone_se"), draws=True),
+    "auto": ModelFamily("Auto", knowledge=("proxy", "max", "parts_of", "zone_se"), draws=True, densities=True),
     "car": ModelFamily("CAR", (*_REGRESSION, "rho_range"), ("sigma2", "tau2", "rho")),
     "lm": ModelFamily("LM", _REGRESSION, ("sigma2",)),
     "geost": ModelFamily("Geost", _REGRESSION, ("sigma2", "sill", "range")),
     "naive": ModelFamily("Naive", knowledge=("proxy", "max", "parts_of"), extends=False),
-    "scaled": ModelFamily("ScaledCAR", knowledge=("max", "parts_of", "zone_se"), draws=True),
+    "scaled": ModelFamily("ScaledCAR", knowledge=("max", "parts_of", "zone_se"), draws=True, densities=True),
 }
 PAPERS = tuple(name for name, family in FAMILIES.items() if family.variances)
 SAMPLING = tuple(name for name, family in FAMILIES.items() if family.draws)

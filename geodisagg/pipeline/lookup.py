@@ -49,7 +49,8 @@ class Lookup:
 
     def on_pieces(self, name: str, flag: Text) -> Floats:
         """A column as the models take it: an amount of each piece, or for means what describes its unit."""
-        column, pieces = self.resolve(name, flag), self.layers.pieces
+        column = self.resolve(name, flag)
+        pieces = self.layers.pieces
         if column is None:
             return pieces.area if self.kind == "total" else pieces.area / pieces.share
         if column in self.covariates.names:
@@ -62,7 +63,8 @@ class Lookup:
 
     def of_units(self, name: str, flag: Text) -> Floats:
         """A column with a value for each unit, and NaN where it is empty."""
-        column, setting = self.resolve(name, flag), self.setting
+        column = self.resolve(name, flag)
+        setting = self.setting
         if column is None:
             return setting.per_unit(self.layers.pieces.area)
         if column in self.covariates.derived:
@@ -71,12 +73,14 @@ class Lookup:
             self.layers.units, column, label=Message("{FINE}"), notes=setting.notes, reading=setting.reading
         )
 
-    def expression(self, text: str, flag: Text) -> Expression:
-        def is_name(name: str) -> bool:
-            named = name in self.layers.columns or name in self.covariates.names
-            return named or bool(matching_columns(self.layers.units, name))
+    def has(self, name: str) -> bool:
+        """Whether a covariate or a column of the units has this name."""
+        if name in self.layers.columns or name in self.covariates.names:
+            return True
+        return bool(matching_columns(self.layers.units, name))
 
-        return parse_expression(self.level.name(text), flag, is_name)
+    def expression(self, text: str, flag: Text) -> Expression:
+        return parse_expression(self.level.name(text), flag, self.has)
 
 
 def lookups(layers: Layers, levels: Sequence[Level], options: Options, notes: Notes) -> dict[Level, Lookup]:
@@ -93,37 +97,51 @@ def lookups(layers: Layers, levels: Sequence[Level], options: Options, notes: No
     )
     columns: dict[Hashable, list[Column]] = {}
     built: dict[Hashable, Covariates] = {}
-    found, attributes = {}, dict[Any, Column]()
+    attributes: dict[Any, Column] = {}
+    found = {}
     for level in levels:
         keys = []
         for position, given in enumerate((*options.covariates, *options.intensive)):
             spec = level.spec(given)
-            keys.append((position, None if spec is given else level))
-            if keys[-1] not in columns:
-                own = measure(layers.columns.get(spec, spec) if isinstance(spec, str) else spec, layers.units, setting)
-                columns[keys[-1]] = own if position < len(options.covariates) else [replace(own[0], nature="intensive")]
+            key = (position, None if spec is given else level)
+            keys.append(key)
+            if key in columns:
+                continue
+            if isinstance(spec, str):
+                spec = layers.columns.get(spec, spec)
+            columns[key] = measure(spec, layers.units, setting)
+            if position >= len(options.covariates):
+                columns[key] = [replace(columns[key][0], nature="intensive")]
         if tuple(keys) not in built:
-            built[tuple(keys)] = as_covariates(
-                [column for key in keys for column in columns[key]], setting, options.kind
-            )
+            measured = [column for key in keys for column in columns[key]]
+            built[tuple(keys)] = as_covariates(measured, setting, options.kind)
         found[level] = Lookup(layers, built[tuple(keys)], setting, options.kind, level, attributes)
     return found
 
 
 def measured_columns(found: dict[Level, Lookup]) -> tuple[dict[str, Floats], dict[str, str]]:
     """The measured columns of all levels, and their labels. One that differs between levels ends in its level."""
-    first, columns, labels = next(iter(found.values())).covariates.derived, {}, dict[str, str]()
-    frames = {level: lookup.covariates.derived for level, lookup in found.items()}
-    varying = {
-        name
-        for frame in frames.values()
-        for name in frame
-        if sum(name in other for other in frames.values()) > 1
-        and not (frame is first or frame[name].equals(first.get(name)))
-    }
+    varying = _varying_columns([lookup.covariates.derived for lookup in found.values()])
+    columns = {}
+    labels = {}
     for level, lookup in found.items():
-        for name, column in frames[level].items():
-            own = f"{name}_{level.entry}" if name in varying else name
-            columns[own] = np.asarray(column)
-            labels |= {own: lookup.covariates.labels[name]} if name in lookup.covariates.labels else {}
+        for name, column in lookup.covariates.derived.items():
+            output_name = f"{name}_{level.entry}" if name in varying else name
+            columns[output_name] = np.asarray(column)
+            if name in lookup.covariates.labels:
+                labels[output_name] = lookup.covariates.labels[name]
     return columns, labels
+
+
+def _varying_columns(frames: Sequence[pd.DataFrame]) -> set[str]:
+    """The columns that several levels have, and that differ from those of the first level."""
+    first = frames[0]
+    varying = set()
+    for frame in frames:
+        if frame is first:
+            continue
+        for name in frame:
+            is_shared = sum(name in other for other in frames) > 1
+            if is_shared and not frame[name].equals(first.get(name)):
+                varying.add(name)
+    return varying

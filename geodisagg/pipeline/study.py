@@ -1,7 +1,8 @@
 """Everything that a fit needs, once the files are read and the geometry is done."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import geopandas as gpd
 import numpy as np
@@ -16,6 +17,15 @@ from ..models.constraints.margins import Margins
 from ..models.support import Support
 from ..options.families import FAMILIES, Choice
 from .each import Level
+
+#: Why an amount goes to no unit.
+Reason = Literal[
+    "no_unit",  # The zone has no unit.
+    "not_covered",  # The amount belongs to the part of the zone that no unit covers.
+    "rounding",  # The known values differ from their total by rounding. The amount may be negative.
+    "no_free_unit",  # Every unit of the zone is masked or known.
+    "cap",  # The units are filled to their cap.
+]
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +63,7 @@ class Variable:
     level: str | None
     observed: Floats  # N
     unallocated: Floats  # N
+    left_out: Mapping[Reason, Floats]  # N each, the unallocated amounts by their reason
     facts: Facts
     support: Support  # the model's, without masked pieces and in the zones of the facts
     zone_ids: list[str]  # of those zones
@@ -79,15 +90,23 @@ class Study:
 
     def problem(self, variable: Variable) -> Problem:
         """The arrays that a variable's model sees."""
-        covariates, pieces, masked = variable.covariates, self.layers.pieces, variable.facts.masked
-        X, support = covariates.X, variable.support
-        if covariates.means and support.kind == "total" and FAMILIES[variable.model.family].draws:
-            X = X.copy()  # these models work in densities, which a raster's mean already is
+        covariates = variable.covariates
+        support = variable.support
+        pieces = self.layers.pieces
+        masked = variable.facts.masked
+        X = covariates.X
+        if covariates.means and support.kind == "total" and FAMILIES[variable.model.family].densities:
+            # These models divide by the area. A raster's mean is a density already, so turn it into an amount.
+            X = X.copy()
             X[:, covariates.means] *= (pieces.area / pieces.share)[:, None]
-        region, names = None, tuple[str, ...]()
+        region = None
+        region_names: tuple[str, ...] = ()
         if self.regions is not None and variable.model.regional:
-            region, names = np.zeros(support.n_zones, int), self.regions.names
-            region[: pieces.n_zones], region[support.zone] = self.regions.zone, self.regions.zone[pieces.zone[~masked]]
+            region_names = self.regions.names
+            region = np.zeros(support.n_zones, int)
+            region[: pieces.n_zones] = self.regions.zone
+            # A merged zone or a known unit takes the region of its pieces.
+            region[support.zone] = self.regions.zone[pieces.zone[~masked]]
         X = X[~masked] if masked.any() else X
         return Problem(
             support,
@@ -95,7 +114,7 @@ class Study:
             X,
             covariates.names,
             region,
-            names,
+            region_names,
             variable.proxy,
             variable.fallback,
             variable.zone_ids,

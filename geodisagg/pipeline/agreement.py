@@ -10,16 +10,23 @@ from .._util.notes import Notes
 from ..errors import InputError, counted
 from ..messages import Message, Text
 
-_NOISE = 1e-11  # of arithmetic, which is not worth a word
-_ALWAYS, _NEVER = 0.005, 0.1  # shares of a total
+# These are shares of the stated figure.
+_FLOAT_ERROR = 1e-11  # A smaller difference comes from the arithmetic, and is not reported.
+_ALWAYS_ROUNDING = 0.005  # A smaller difference is always taken as rounding.
+_NEVER_ROUNDING = 0.1  # A larger difference is never taken as rounding.
+
+_MOST_LISTED = 5
 
 
 def last_digit(*figures: Floats) -> float:
     """The place value of the last digit that the figures have, at most one; zero if they are not rounded."""
     values = np.abs(np.concatenate(figures))
     values = values[np.isfinite(values)]
-    steps = (10.0**-digits for digits in range(7))
-    return next((step for step in steps if np.allclose(values / step, np.rint(values / step), 1e-13, 1e-6)), 0.0)
+    for decimals in range(7):
+        step = 10.0**-decimals
+        if np.allclose(values / step, np.rint(values / step), rtol=1e-13, atol=1e-6):
+            return step
+    return 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,30 +46,42 @@ class Comparison:
 
     @property
     def differs(self) -> Bools:
-        return np.abs(self.found - self.stated) > _NOISE * np.abs(self.stated)
+        return np.abs(self.found - self.stated) > _FLOAT_ERROR * np.abs(self.stated)
 
     @property
     def beyond_rounding(self) -> Bools:
-        """Over 0.5% of the stated figure, and over what the rounding of the terms can add up to or 10%."""
-        size, count = np.abs(self.stated), self.terms + 1
+        """The rows that differ by more than the rounding of their terms can explain."""
+        size = np.abs(self.stated)
+        count = self.terms + 1
         rounding: Floats = self.step * np.minimum(count / 2, 1.5 * np.sqrt(count))
         if not isinstance(self.mass, float):
             rounding = self.step * self.mass
-        return np.abs(self.found - self.stated) > np.maximum(_ALWAYS * size, np.minimum(rounding, _NEVER * size))
+        allowed = np.clip(rounding, _ALWAYS_ROUNDING * size, _NEVER_ROUNDING * size)
+        return np.abs(self.found - self.stated) > allowed
 
     def listed(self, rows: Bools) -> str:
         """``2 zones (a: 120 against 100; b: 7 against 5)``, the largest differences first."""
-        at = np.flatnonzero(rows)
-        at = at[np.argsort(-np.abs(self.found - self.stated)[at], kind="stable")]
+        positions = np.flatnonzero(rows)
+        positions = positions[np.argsort(-np.abs(self.found - self.stated)[positions], kind="stable")]
         with np.errstate(invalid="ignore", divide="ignore"):
-            found, stated = self.found / self.mass, self.stated / self.mass
-        named = [f"{self.name_of(row)}: {found[row]:,.10g} against {stated[row]:,.10g}" for row in at[:5].tolist()]
-        return f"{counted(len(at), self.noun)} ({'; '.join(named)}{'; ...' if len(at) > 5 else ''})"
+            found = self.found / self.mass
+            stated = self.stated / self.mass
+        named = [
+            f"{self.name_of(row)}: {found[row]:,.10g} against {stated[row]:,.10g}"
+            for row in positions[:_MOST_LISTED].tolist()
+        ]
+        if len(positions) > _MOST_LISTED:
+            named.append("...")
+        return f"{counted(len(positions), self.noun)} ({'; '.join(named)})"
 
     def settle(self, rows: Bools, problem: Text, remedy: Text, absorbed: str | None, notes: Notes) -> None:
-        """Refuse the rows that differ by more than rounding, or at all if there is no way that it is ``absorbed``."""
+        """Refuse the rows that differ by more than rounding, and warn of the others.
+
+        ``absorbed`` says what is done with a difference of rounding. Without it, every difference is refused.
+        """
         rows = rows & self.differs
-        if (wrong := rows if absorbed is None else rows & self.beyond_rounding).any():
+        wrong = rows if absorbed is None else rows & self.beyond_rounding
+        if wrong.any():
             raise InputError(Message("{problem} in {rows}.", problem=problem, rows=self.listed(wrong)), remedy)
         if rows.any():
             found = Message("{problem} in {rows}.", problem=problem, rows=self.listed(rows))

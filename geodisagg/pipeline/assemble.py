@@ -25,42 +25,51 @@ from .study import Fitted, Study
 
 def assemble(command: str, study: Study, fits: list[Fitted], options: Options, notes: Notes) -> ResultData:
     """The layers of the result, with predictions in the unit that --factor asks for."""
-    layers, factor = study.layers, options.factor or 1.0
+    layers = study.layers
+    factor = options.factor or 1.0
     fine: dict[str, Any] = dict(study.measured)
     coarse: dict[str, Any] = {}
-    predictions, ensembles = [], {}
+    predictions = []
+    ensembles = {}
     if layers.zones is not None:
         fine[ZONE_ROW] = _main_zone(study)
     for fitted in fits:
-        variable, fit = fitted.variable, fitted.fit
+        variable = fitted.variable
+        fit = fitted.fit
         item = Prediction(
             variable.name, variable.model.label, variable.prefix, unit=variable.unit, level=variable.level
         )
         if variable.name in layers.truths:
             item = replace(item, truth=variable.name if factor == 1 else item.observed)
-            fine |= {} if factor == 1 else {item.observed: variable.observed * factor}
+            if factor != 1:
+                fine[item.observed] = variable.observed * factor
         predictions.append(item)
         fine |= {item.column(end): column for end, column in _unit_columns(command, study, fitted, factor).items()}
         coarse[item.observed] = variable.observed * factor
         coarse |= {item.column(end): column * factor for end, column in _zone_columns(fitted).items()}
         if fit.sampler is not None:
             ensembles[item.prefix] = Ensemble(
-                item, variable.facts.support, layers.pieces.geometry, layers.pieces.crs, fit.pieces * factor,
-                fit.sampler, variable.facts.known * factor, factor, variable.seed,
-            )  # fmt: skip
+                prediction=item,
+                support=variable.facts.support,
+                shapes=layers.pieces.geometry,
+                crs=layers.pieces.crs,
+                pieces=fit.pieces * factor,
+                sampler=fit.sampler,
+                known=variable.facts.known * factor,
+                factor=factor,
+                seed=variable.seed,
+            )
     units = with_columns(layers.units, fine, Message("{FINE}"), notes)
-    kept = dict(zip(layers.units.columns, units.columns, strict=False))  # a column may have given way to a new one
-    given = [(name, name in own.derived) for own in (v.covariates for v in study.variables) for name in own.names]
-    covariates = [name if measured else kept.get(name, name) for name, measured in given] + list(study.measured)
+    # A column of the user's is renamed if a new column has its name.
+    new_name = dict(zip(layers.units.columns, units.columns, strict=False))
+    weight = study.weight if study.weight in study.measured else new_name.get(study.weight)
     zones = pd.DataFrame() if layers.zones is None else with_columns(layers.zones, coarse, Message("{COARSE}"), notes)
     areas = _areas(study, ensembles, options, notes)
     fit_rows = statistics.fit_rows(fits)
     if command == "run":
         _warn_of_loose_totals(fits, fit_rows, notes)
     elif options.totals is not None and not (options.keep_totals or options.integer):
-        for model in dict.fromkeys(v.model.label for v in study.variables if v.model.family in PAPERS):
-            problem = Message("The {model} predictions need not meet {--totals}.", model=model)
-            notes.warn("model", problem, Advice("{--keep-totals} makes them."))
+        _warn_of_loose_higher_totals(study, notes)
     return ResultData(
         fine=units,
         coarse=zones,
@@ -75,10 +84,8 @@ def assemble(command: str, study: Study, fits: list[Fitted], options: Options, n
             command=command,
             kind=options.kind,
             predictions=tuple(predictions),
-            covariates=tuple(name for name in dict.fromkeys(covariates) if name in units.columns),
-            options=recorded(
-                command, options, study.weight if study.weight in study.measured else kept.get(study.weight)
-            ),
+            covariates=tuple(name for name in _covariate_columns(study, new_name) if name in units.columns),
+            options=recorded(command, options, weight),
             inputs=checksums(options),
             notes=tuple(notes),
             labels=study.labels,
@@ -86,8 +93,25 @@ def assemble(command: str, study: Study, fits: list[Fitted], options: Options, n
     )
 
 
+def _covariate_columns(study: Study, new_name: dict[Any, Any]) -> list[Any]:
+    """The names that the covariates have in the result, each once."""
+    names = []
+    for variable in study.variables:
+        for name in variable.covariates.names:
+            is_measured = name in variable.covariates.derived
+            names.append(name if is_measured else new_name.get(name, name))
+    return list(dict.fromkeys([*names, *study.measured]))
+
+
+def _warn_of_loose_higher_totals(study: Study, notes: Notes) -> None:
+    for variable in study.variables:
+        if variable.model.family in PAPERS:
+            problem = Message("The {model} predictions need not meet {--totals}.", model=variable.model.label)
+            notes.warn("model", problem, Advice("{--keep-totals} makes them."))
+
+
 def _warn_of_loose_totals(fits: list[Fitted], fit_rows: pd.DataFrame, notes: Notes) -> None:
-    """The papers' models promise neither totals nor a floor of zero, which surprises those who count."""
+    """Warn where `car`, `lm` or `geost` misses a total or predicts below zero. They promise neither."""
     for fitted, error, negatives in zip(fits, fit_rows["total_error"], fit_rows["negatives"], strict=True):
         variable = fitted.variable
         faults = [f"misses a zone's value by up to {error:.0%}"] if error >= 0.01 else []
@@ -109,7 +133,9 @@ def _main_zone(study: Study) -> Ints:
 
 
 def _unit_columns(command: str, study: Study, fitted: Fitted, factor: float) -> dict[str, Any]:
-    lo, hi = (fitted.fit.lo, fitted.fit.hi) if factor > 0 else (fitted.fit.hi, fitted.fit.lo)
+    # A negative factor swaps the ends of an interval.
+    lo = fitted.fit.lo if factor > 0 else fitted.fit.hi
+    hi = fitted.fit.hi if factor > 0 else fitted.fit.lo
     columns = {
         "pred": fitted.fit.pred * factor,
         "se": fitted.fit.se * abs(factor),
@@ -134,27 +160,33 @@ def _status(command: str, study: Study, fitted: Fitted) -> np.ndarray:
     def share_of(pieces: Bools | bool) -> Floats:
         return sums_by(support.unit, support.share * pieces, support.n_units)
 
-    inside, room = share_of(True), share_of(~facts.masked)
-    unseen = (
-        np.isnan(fitted.variable.observed)[support.zone]
-        if command == "extend"
-        else np.isnan(facts.remaining)[facts.zone]
-    )
-    unknown = share_of(unseen & ~facts.masked)
-    good, guessed = ("observed", "predicted") if command == "extend" else ("ok", "no_zone_value")
+    inside = share_of(True)
+    unmasked = share_of(~facts.masked)
+    if command == "extend":
+        no_value = np.isnan(fitted.variable.observed)[support.zone]
+        usual_status = "observed"
+        no_value_status = "predicted"
+    else:
+        no_value = np.isnan(facts.remaining)[facts.zone]
+        usual_status = "ok"
+        no_value_status = "no_zone_value"
+    unknown = share_of(no_value & ~facts.masked)
+    # A unit gets the first status that applies.
     cases = {
         "excluded": study.layers.excluded,
         "known": np.isfinite(facts.known),
         "outside": inside == 0,
-        "masked": (room == 0) & (share_of(facts.fixed != 0) == 0),
-        guessed: (unknown == room) & (room > 0),
+        "masked": (unmasked == 0) & (share_of(facts.fixed != 0) == 0),
+        no_value_status: (unknown == unmasked) & (unmasked > 0),
         "partial": (unknown > 0) | (inside < COVERED),
     }
-    return np.array([*cases, good], dtype=object)[np.select(list(cases.values()), range(len(cases)), len(cases))]
+    statuses = np.array([*cases, usual_status], dtype=object)
+    return statuses[np.select(list(cases.values()), range(len(cases)), default=len(cases))]
 
 
 def _zone_columns(fitted: Fitted) -> dict[str, Floats]:
-    support, fit = fitted.variable.facts.support, fitted.fit
+    support = fitted.variable.facts.support
+    fit = fitted.fit
     filled = np.bincount(support.zone, minlength=support.n_zones) > 0
     return {
         "pred": np.where(filled, support.C @ fit.pieces, 0 if support.kind == "total" else np.nan),
@@ -167,15 +199,14 @@ def _areas(study: Study, ensembles: dict[str, Ensemble], options: Options, notes
     if study.areas is None:
         return None
     count = max(options.draws, DEFAULT_DRAWS)
-    found = [ensemble.over(study.areas, count, None, notes) for ensemble in ensembles.values()]
-    return with_columns(
-        study.areas, {name: column for own in found for name, column in own.items()}, Message("{--areas}"), notes
-    )
+    columns: dict[str, Floats] = {}
+    for ensemble in ensembles.values():
+        columns |= ensemble.over(study.areas, count, None, notes)
+    return with_columns(study.areas, columns, Message("{--areas}"), notes)
 
 
 def _draws(study: Study, ensembles: dict[str, Ensemble], count: int) -> pd.DataFrame | None:
     if not count:
         return None
-    return pd.concat([ensemble.unit_draws(count) for ensemble in ensembles.values()], axis=1).set_axis(
-        study.layers.units.index
-    )
+    draws = pd.concat([ensemble.unit_draws(count) for ensemble in ensembles.values()], axis=1)
+    return draws.set_axis(study.layers.units.index)

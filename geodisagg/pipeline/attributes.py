@@ -17,7 +17,8 @@ def weights(lookup: Lookup, name: str | None, notes: Notes) -> Floats | None:
     """What each piece weighs in a mean, or None for area."""
     if name is None:
         return None
-    layers, pieces = lookup.layers, lookup.layers.pieces
+    layers = lookup.layers
+    pieces = layers.pieces
     if lookup.level.name(name) != name:
         raise InputError(
             Message("{--weight} cannot change with {--each}: all levels share one geometry."), "Run them one by one."
@@ -31,18 +32,24 @@ def weights(lookup: Lookup, name: str | None, notes: Notes) -> Floats | None:
     weightless = np.setdiff1d(pieces.zone, pieces.zone[weight > 0])
     if len(weightless):
         named = first_few(np.asarray(layers.zone_ids)[weightless])
-        notes.warn("values", f"'{name}' is zero all over {counted(len(weightless), 'zone')} ({named}): "
-                   "means there are weighted by area.")  # fmt: skip
+        zones = f"{counted(len(weightless), 'zone')} ({named})"
+        notes.warn("values", f"'{name}' is zero all over {zones}: means there are weighted by area.")
     return weight
 
 
 def regions(layers: Layers, name: str, notes: Notes) -> Regions:
     """Each zone's region, from a column of COARSE, or else from the units that make up most of the zone."""
-    pieces, name = layers.pieces, layers.columns.get(name, name)
-    frame = layers.units if layers.zones is None or not matching_columns(layers.zones, name) else layers.zones
-    column = find_column(frame, name, label=Message("{FINE}") if frame is layers.units else Message("{COARSE}"))
-    labels = np.array(texts_of(frame[column]))
-    rows, ids = (pieces.unit, layers.unit_ids) if frame is layers.units else (pieces.zone, layers.zone_ids)
+    pieces = layers.pieces
+    name = layers.columns.get(name, name)
+    if layers.zones is not None and matching_columns(layers.zones, name):
+        column = layers.zones[find_column(layers.zones, name, label=Message("{COARSE}"))]
+        rows = pieces.zone
+        ids = layers.zone_ids
+    else:
+        column = layers.units[find_column(layers.units, name, label=Message("{FINE}"))]
+        rows = pieces.unit
+        ids = layers.unit_ids
+    labels = np.array(texts_of(column))
     if (labels[rows] == "").any():
         named = first_few(np.asarray(ids)[np.unique(rows[labels[rows] == ""])])
         raise InputError(Message("The {--region} column '{name}' is empty for {named}.", name=name, named=named))
@@ -51,6 +58,9 @@ def regions(layers: Layers, name: str, notes: Notes) -> Regions:
     divided = np.flatnonzero(area.max(axis=1).toarray().ravel() < 0.95 * area.sum(axis=1))
     if len(divided):
         named = first_few(np.asarray(layers.zone_ids)[divided])
-        notes.warn("regions", f"In several regions of '{name}', and given to the one that holds most of its area: "
-                   f"{counted(len(divided), 'zone')} ({named}).")  # fmt: skip
+        notes.warn(
+            "regions",
+            f"In several regions of '{name}', and given to the one that holds most of its area: "
+            f"{counted(len(divided), 'zone')} ({named}).",
+        )
     return Regions(np.asarray(area.argmax(axis=1)).ravel(), tuple(names.tolist()))

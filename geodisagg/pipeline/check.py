@@ -64,7 +64,8 @@ def _readable_layers(options: Options) -> dict[str, tuple[pd.DataFrame, list[str
 
 
 def _overview(study: Study) -> list[Text]:
-    layers, pieces = study.layers, study.layers.pieces
+    layers = study.layers
+    pieces = layers.pieces
     per_unit = np.bincount(pieces.unit, minlength=pieces.n_units)
     per_zone = np.bincount(pieces.zone, minlength=pieces.n_zones)
     lines: list[Text] = [
@@ -74,8 +75,8 @@ def _overview(study: Study) -> list[Text]:
         f"Coverage: {int((per_unit > 0).sum()):,} of the units are in a zone, and {int((per_zone > 0).sum()):,} "
         "of the zones have a unit.",
     ]
-    for name, z in layers.values.items():
-        known = z[np.isfinite(z)]
+    for name, values in layers.values.items():
+        known = values[np.isfinite(values)]
         total = f", total {known.sum():,.10g}" if study.variables[0].support.kind == "total" else ""
         lines.append(f"'{name}': {counted(len(known), 'value')} from {known.min():,.6g} to {known.max():,.6g}{total}.")
     return [*lines, f"Covariates: {first_few(study.variables[0].covariates.names, 50) or 'none'}."]
@@ -108,7 +109,8 @@ def write_problems(found: Findings, path: Path) -> int:
             shapes = [None] * len(flagged.rows)
             if isinstance(frame, gpd.GeoDataFrame):
                 shapes = list(reproject(frame.geometry.to_numpy()[list(flagged.rows)], frame.crs, crs))
-            rows += [(flagged.layer, ids[i], flagged.problem, s) for i, s in zip(flagged.rows, shapes, strict=True)]
+            for row, shape in zip(flagged.rows, shapes, strict=True):
+                rows.append((flagged.layer, ids[row], flagged.problem, shape))
     problems = gpd.GeoDataFrame(rows, columns=["layer", "id", "problem", "geometry"], geometry="geometry", crs=crs)
     with replacing_layers(path, ["problems"]) as temporary:
         write_frame(problems, temporary, "problems")

@@ -18,18 +18,21 @@ class Level:
     def name(self, text: Any) -> Any:
         """A name or path for this level. Anything else is returned as it is."""
         mark = f"{{{self.column}}}"
-        return text.replace(mark, self.entry) if self.entry and isinstance(text, str) and mark in text else text
+        if self.entry and isinstance(text, str) and mark in text:
+            return text.replace(mark, self.entry)
+        return text
 
     def spec(self, spec: Covariate) -> Covariate:
         """A covariate for this level: the same object if it does not depend on the level."""
         if isinstance(spec, str):
             return self.name(spec)
-        given = {item.name: getattr(spec, item.name) for item in fields(spec)}
-        texts = {name: value for name, value in given.items() if isinstance(value, str) or name == "source"}
-        own = {name: for_tiles(self.name, value) for name, value in texts.items()}
-        changed: dict[str, Any] = {
-            name: value for name, value in own.items() if isinstance(value, str | tuple) and value != given[name]
-        }
+        changed: dict[str, Any] = {}
+        for setting in fields(spec):
+            given = getattr(spec, setting.name)
+            if isinstance(given, str) or setting.name == "source":
+                at_level = for_tiles(self.name, given)
+                if isinstance(at_level, str | tuple) and at_level != given:
+                    changed[setting.name] = at_level
         return replace(spec, **changed) if changed else spec
 
 

@@ -19,4 +19,5 @@ def execute(command: str, options: Options) -> ResultData:
         if options.draws:
             check_draws(options.draws, len(study.layers.units) * len(study.variables))
         release_freed()
-        return assemble(command, study, fit_all(command, study, options, notes), options, notes)
+        fits = fit_all(command, study, options, notes)
+        return assemble(command, study, fits, options, notes)

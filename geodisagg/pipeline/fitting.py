@@ -20,7 +20,7 @@ from .agreement import Comparison
 from .study import Fitted, Study, Variable
 
 # From this many pieces one fit keeps the cores busy by itself, and two at once would double the memory.
-_LARGE = 300_000
+_MANY_PIECES = 300_000
 
 
 @dataclass(frozen=True)
@@ -29,9 +29,9 @@ class _Task:
     problem: Problem
     label: str
     draws: bool
-    exact: bool
+    keep_totals: bool
     leave_one_out: bool
-    settled: bool  # whether sources, known values or masks may have left nothing to split
+    reduced: bool  # whether sources, known values or masks may have left nothing to split
 
 
 def fit_all(command: str, study: Study, options: Options, notes: Notes) -> list[Fitted]:
@@ -44,26 +44,40 @@ def fit_all(command: str, study: Study, options: Options, notes: Notes) -> list[
             study.problem(variable),
             _label(variable, study),
             draws=FAMILIES[variable.model.family].draws,
-            exact=variable.model.family in PAPERS and (options.keep_totals or options.integer),
+            keep_totals=variable.model.family in PAPERS and (options.keep_totals or options.integer),
             leave_one_out=loo == "closed",
-            settled=bool(variable.facts.fixed.any() or not variable.facts.free.all()),
+            reduced=bool(variable.facts.fixed.any() or not variable.facts.free.all()),
         )
         for variable in study.variables
     ]
-    fits = map_tasks(_fit, tasks, "Fitting", at_once=1 if len(study.layers.pieces.unit) >= _LARGE else None)
-    for at, task in enumerate(tasks):
-        notes.extend(Note.of(note.level, note.topic, _labelled(task, note.message)) for note in fits[at].notes)
-        if loo == "refit":
-            fits[at] = replace(fits[at], held_out=_refit_each(task))
+    at_once = 1 if len(study.layers.pieces.unit) >= _MANY_PIECES else None
+    fits = map_tasks(_fit, tasks, "Fitting", at_once=at_once)
+    fitted = []
+    for variable, task, fit in zip(study.variables, tasks, fits, strict=True):
+        notes.extend(Note.of(note.level, note.topic, _labelled(task, note.message)) for note in fit.notes)
+        held_out = _refit_each(task) if loo == "refit" else fit.held_out
+        fitted.append(Fitted(variable, task.problem, replace(fit, held_out=held_out)))
+    del fits  # Each completed fit can now free the arrays of the one that it replaces.
     for positions, margins in study.margins.items():
-        parts, problems = [study.variables[at] for at in positions], [tasks[at].problem for at in positions]
-        try:
-            done = complete(margins, problems, [fits[at] for at in positions], [v.name for v in parts], parts[0].seed)
-        except Unmet as unmet:
-            raise _no_room(parts, margins, unmet) from None
-        for at, fit in zip(positions, done, strict=True):
-            fits[at] = fit
-    return [Fitted(*row) for row in zip(study.variables, (task.problem for task in tasks), fits, strict=True)]
+        completed = _completed([fitted[position] for position in positions], margins)
+        for position, fit in zip(positions, completed, strict=True):
+            fitted[position] = replace(fitted[position], fit=fit)
+    return fitted
+
+
+def _completed(parts: list[Fitted], margins: Margins) -> list[Fit]:
+    """The fits of one value or of the parts of a whole, made to meet all that is known."""
+    variables = [part.variable for part in parts]
+    try:
+        return complete(
+            margins,
+            problems=[part.problem for part in parts],
+            fits=[part.fit for part in parts],
+            names=[variable.name for variable in variables],
+            seed=variables[0].seed,
+        )
+    except Unmet as unmet:
+        raise _no_room(variables, margins, unmet) from None
 
 
 def _no_room(parts: list[Variable], margins: Margins, unmet: Unmet) -> InputError:
@@ -83,9 +97,12 @@ def _no_room(parts: list[Variable], margins: Margins, unmet: Unmet) -> InputErro
 
 
 def _label(variable: Variable, study: Study) -> str:
-    """What tells this variable's messages from the others'."""
-    parts = [variable.name] if len(study.layers.values) > 1 else []
-    parts += [variable.model.label] if variable.prefix != variable.name else []
+    """The start of a variable's messages. It names the value and the model, where there are several."""
+    parts = []
+    if len(study.layers.values) > 1:
+        parts.append(variable.name)
+    if variable.prefix != variable.name:
+        parts.append(variable.model.label)
     return ", ".join(parts) + ": " if parts else ""
 
 
@@ -98,21 +115,21 @@ def _model(variable: Variable, options: Options, families: set[str]) -> Model:
     # When models are compared, a fixed parameter holds for those that have it.
     foreign = {name for other in families for name in FAMILIES[other].variances} - set(family.variances)
     if family.variances == ("sigma2",) and options.fix.get("sigma2") == 0 and len(families & set(PAPERS)) > 1:
-        foreign.add("sigma2")  # without it lm would have no variance at all
+        foreign.add("sigma2")  # Without it, lm would have no variance at all.
     fix = {name: value for name, value in options.fix.items() if name not in foreign}
     settings = vars(options) | {"select": variable.model.select, "fix": fix}
     return getattr(models, family.model)(**{name: settings[name] for name in family.settings})
 
 
 def _fit(task: _Task) -> Fit:
-    if task.settled and not task.problem.z[task.problem.observed].any():
+    if task.reduced and not task.problem.z[task.problem.observed].any():
         fit = replace(all_zeros(task.problem, task.leave_one_out), notes=Notes())
         return fit if task.draws else replace(fit, sampler=None)
     try:
         fit = task.model.fit(task.problem, leave_one_out=task.leave_one_out)
     except InputError as error:
         raise InputError(_labelled(task, error.message)) from error
-    return fit.meeting(task.problem.constraints) if task.exact else fit
+    return fit.meeting(task.problem.constraints) if task.keep_totals else fit
 
 
 def _refit_each(task: _Task) -> HeldOut:

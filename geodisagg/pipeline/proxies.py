@@ -20,46 +20,62 @@ def proxy_weights(
     ``texts`` are the proxy and then its fallbacks. Their use is reported for zones with an amount to ``split``.
     """
 
-    def report(zones: Bools, text: str, advice: Text = "") -> None:
-        if len(rows := np.flatnonzero(zones & split)):
-            named = f"{counted(len(rows), 'zone')} ({first_few(ids[row] for row in rows.tolist())})"
-            notes.warn("proxy", text.replace("{zones}", named, 1), advice)
+    def warn(zones: Bools, what_happens: str, advice: Text = "") -> None:
+        rows = np.flatnonzero(zones & split).tolist()
+        if rows:
+            named = first_few(ids[row] for row in rows)
+            notes.warn("proxy", f"In {counted(len(rows), 'zone')} ({named}) {what_happens}.", advice)
 
-    def weights(text: str, flag: Text, wanted: Bools) -> Floats:
-        expression = lookup.expression(text, flag)
-        terms = [(name, weight, _amounts(lookup, name, flag)[kept]) for name, weight in expression.terms]
+    def weights(text: str, option: Text, used_in: Bools) -> Floats:
+        expression = lookup.expression(text, option)
+        terms = [(weight, _amounts(lookup, name, option)[kept]) for name, weight in expression.terms]
         if not expression.blend:
-            return sum((weight * column for _, weight, column in terms), np.zeros(support.n_pieces))
-        shares, level, present = np.zeros(support.n_pieces), np.zeros(support.n_zones), np.zeros(support.n_zones)
-        for _, weight, column in terms:
-            sums = support.C @ column
-            shares += weight * column / np.where(sums > 0, sums, 1)[support.zone]
-            level += weight * sums / (sums.sum() or 1)  # zones compare by the terms' shares of their grand totals
-            present += weight * (sums > 0)
-        for name, _, column in terms:
-            report(wanted & (present > 0) & (support.C @ column == 0), "In {zones} the blend's term "
-                   f"'{name}' is all zero, so its share goes to the other terms.")  # fmt: skip
-        return shares * (level / np.where(present > 0, present, 1))[support.zone]
+            return sum((weight * column for weight, column in terms), np.zeros(support.n_pieces))
+        blend, has_some_term = _blend(terms, support)
+        for (name, _), (_, column) in zip(expression.terms, terms, strict=True):
+            lacking = used_in & has_some_term & (support.C @ column == 0)
+            warn(lacking, f"the blend's term '{name}' is all zero, so its share goes to the other terms")
+        return blend
 
-    proxy, fallback = weights(texts[0], Message("{--proxy}"), split), None
-    empty, whose = support.C @ proxy == 0, f"the proxy '{lookup.level.name(texts[0])}' is all zero"
+    proxy = weights(texts[0], Message("{--proxy}"), split)
+    problem = f"the proxy '{lookup.level.name(texts[0])}' is all zero"
+    empty = support.C @ proxy == 0
+    fallback = None
     for text in texts[1:]:
-        own = weights(text, Message("{--fallback}"), empty)
-        used = empty & (support.C @ own > 0)
-        fallback = np.where(used[support.zone], own, 0 if fallback is None else fallback)
-        report(used, f"In {{zones}} {whose}, so the fallback '{lookup.level.name(text)}' is used.")
+        candidate = weights(text, Message("{--fallback}"), empty)
+        used = empty & (support.C @ candidate > 0)
+        fallback = np.where(used[support.zone], candidate, 0 if fallback is None else fallback)
+        warn(used, f"{problem}, so the fallback '{lookup.level.name(text)}' is used")
         empty &= ~used
     if support.kind == "total":
         advice = Advice("{--fallback} names another.") if len(texts) == 1 else ""
-        report(empty, f"In {{zones}} {whose}, so area is used.", advice)
+        warn(empty, f"{problem}, so area is used", advice)
     return proxy, fallback
 
 
-def _amounts(lookup: Lookup, name: str, flag: Text) -> Floats:
-    column, layers = lookup.on_pieces(name, flag), lookup.layers
-    if len(rows := np.unique(layers.pieces.unit[column < 0])):
-        named = f"{counted(len(rows), 'unit')} ({first_few(layers.unit_ids[row] for row in rows)})"
+def _blend(terms: Sequence[tuple[float, Floats]], support: Support) -> tuple[Floats, Bools]:
+    """Weights in which each term has its share of every zone, and the zones in which some term is not zero."""
+    shares = np.zeros(support.n_pieces)
+    zone_size = np.zeros(support.n_zones)
+    weight_in_use = np.zeros(support.n_zones)
+    for weight, column in terms:
+        sums = support.C @ column
+        shares += weight * column / np.where(sums > 0, sums, 1)[support.zone]
+        # A zone is as large as its share of each term's grand total.
+        zone_size += weight * sums / (sums.sum() or 1)
+        weight_in_use += weight * (sums > 0)
+    has_some_term = weight_in_use > 0
+    return shares * (zone_size / np.where(has_some_term, weight_in_use, 1))[support.zone], has_some_term
+
+
+def _amounts(lookup: Lookup, name: str, option: Text) -> Floats:
+    layers = lookup.layers
+    column = lookup.on_pieces(name, option)
+    negative = np.unique(layers.pieces.unit[column < 0])
+    if len(negative):
+        named = first_few(layers.unit_ids[row] for row in negative)
         raise InputError(
-            f"'{name}' is negative in {named}, so it gives no shares.", Advice("Choose another {flag}.", flag=flag)
+            f"'{name}' is negative in {counted(len(negative), 'unit')} ({named}), so it gives no shares.",
+            Advice("Choose another {option}.", option=option),
         )
     return column

@@ -39,17 +39,15 @@ def candidates(fits: list[Fitted]) -> pd.DataFrame | None:
 def fit_rows(fits: list[Fitted]) -> pd.DataFrame:
     rows = []
     for fitted in fits:
-        i, z = (
-            (np.nan, np.nan)
-            if fitted.fit.residuals is None
-            else moran(fitted.fit.residuals, fitted.problem.support.zone_W)
-        )
+        moran_i = moran_z = np.nan
+        if fitted.fit.residuals is not None:
+            moran_i, moran_z = moran(fitted.fit.residuals, fitted.problem.support.zone_W)
         checks = {
             "loglik": float(fitted.fit.loglik),
             "aic": float(fitted.fit.aic),
             "converged": bool(fitted.fit.converged),
-            "moran_i": i,
-            "moran_z": z,
+            "moran_i": moran_i,
+            "moran_z": moran_z,
             "n_zones": int(fitted.problem.observed.sum()),
             "total_error": _total_error(fitted),
             "negatives": int((fitted.fit.pred < 0).sum()),
@@ -60,29 +58,29 @@ def fit_rows(fits: list[Fitted]) -> pd.DataFrame:
 
 def _total_error(fitted: Fitted) -> float:
     """The largest gap between a zone's value and its predictions, relative to that value (for zeros, to the mean)."""
-    variable, support = fitted.variable, fitted.variable.facts.support
-    C, target = support.C, variable.observed - variable.unallocated
+    variable = fitted.variable
+    support = variable.facts.support
+    target = variable.observed - variable.unallocated
     seen = np.isfinite(target) & (np.bincount(support.zone, minlength=len(target)) > 0)
     if not seen.any():
         return np.nan
     target = target[seen]
     size = np.where(target != 0, np.abs(target), np.abs(target).mean() or 1)
-    return float(np.max(np.abs((C @ fitted.fit.pieces)[seen] - target) / size))
+    predicted = (support.C @ fitted.fit.pieces)[seen]
+    return float(np.max(np.abs(predicted - target) / size))
 
 
 def against_truth(command: str, study: Study, fitted: Fitted) -> tuple[Floats, Floats, Floats, Floats] | None:
     """The fine truth, and the prediction and interval that were made without it; None where there are none."""
     if command == "validate":
         truth = study.layers.units[fitted.variable.name].to_numpy(float, na_value=np.nan)
-        return (
-            np.where(np.isnan(fitted.variable.facts.known), truth, np.nan),
-            fitted.fit.pred,
-            fitted.fit.lo,
-            fitted.fit.hi,
-        )
-    if fitted.fit.held_out is None:
+        # A known unit was given to the model, so it is no test.
+        truth = np.where(np.isnan(fitted.variable.facts.known), truth, np.nan)
+        return truth, fitted.fit.pred, fitted.fit.lo, fitted.fit.hi
+    held_out = fitted.fit.held_out
+    if held_out is None:
         return None
-    return fitted.variable.observed, fitted.fit.held_out.pred, fitted.fit.held_out.lo, fitted.fit.held_out.hi
+    return fitted.variable.observed, held_out.pred, held_out.lo, held_out.hi
 
 
 def score_rows(command: str, study: Study, fits: list[Fitted], factor: float) -> pd.DataFrame | None:

@@ -10,6 +10,7 @@ from .._util.notes import Note
 from .._version import __version__
 from .ensemble import Ensemble
 from .names import Prediction
+from .rows import OriginalRows
 
 
 @dataclass(frozen=True)
@@ -41,8 +42,18 @@ class ResultData:
     areas: gpd.GeoDataFrame | None = None  # other polygons, with the columns pred, se, lo, hi and cover
     stored_draws: pd.DataFrame | None = None  # a row per unit, and a numbered column per draw
     ensembles: dict[str, Ensemble] = field(default_factory=dict)  # by prefix; a file does not keep them
+    _original_rows: OriginalRows | None = None  # by which draws find their units, whatever is done to `fine`
+
+    def __post_init__(self) -> None:
+        if self._original_rows is None and (self.ensembles or self.stored_draws is not None):
+            self._original_rows = OriginalRows.of(self.fine, self.stored_draws)
 
     @property
     def warnings(self) -> list[str]:
         """The run's warnings, as a list of sentences."""
         return [note.text for note in self.run.notes if note.level == "warning"]
+
+
+def original_rows(result: ResultData) -> OriginalRows:
+    """The rows that a result was made with, or today's rows if it was made without any draws."""
+    return result._original_rows or OriginalRows.of(result.fine, None)

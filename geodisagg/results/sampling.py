@@ -10,7 +10,7 @@ import pandas as pd
 from .._util.arrays import Floats
 from .._util.frames import with_columns
 from .._util.notes import Notes
-from .._util.spelling import with_keywords
+from .._util.spelling import keywords_of
 from ..errors import GeodisaggWarning, InputError, suggest
 from ..geometry.measure import area_km2
 from ..messages import Advice
@@ -18,7 +18,7 @@ from ..options.families import SAMPLING
 from ..read.columns import numeric_column, output_name
 from ..read.layers import read_layer
 from ..read.requests import Reading
-from .data import ResultData
+from .data import ResultData, original_rows
 from .ensemble import DEFAULT_DRAWS, summarise
 from .names import Prediction
 
@@ -34,7 +34,7 @@ def unit_draws(result: ResultData, count: int | None, seed: int | None, value: s
     if item.prefix not in result.ensembles or _holds(result, item, count, seed):
         return _stored(result, item, count, seed)
     draws = result.ensembles[item.prefix].unit_draws(DEFAULT_DRAWS if count is None else count, seed)
-    return draws.set_axis(result.fine.index)
+    return original_rows(result).align(draws, result.fine)
 
 
 def aggregate(result: ResultData, source: Any, count: int | None, seed: int | None, crs: Any) -> gpd.GeoDataFrame:
@@ -49,7 +49,8 @@ def aggregate(result: ResultData, source: Any, count: int | None, seed: int | No
             usual = max(result.run.options.get("draws", 0), DEFAULT_DRAWS)
             columns |= result.ensembles[item.prefix].over(polygons, count or usual, seed, notes)
             continue
-        fine, draws = result.fine, _stored(result, item, count, seed).to_numpy().T
+        fine = result.fine
+        draws = _stored(result, item, count, seed).to_numpy().T
         pred = fine[item.column("pred")].to_numpy(float)
         found = summarise(
             polygons,
@@ -63,8 +64,10 @@ def aggregate(result: ResultData, source: Any, count: int | None, seed: int | No
         )
         columns |= {item.column(end): column for end, column in found.items()}
     areas = with_columns(polygons, columns, "the polygons", notes)
-    for text in notes.warnings:
-        warnings.warn(with_keywords(text), GeodisaggWarning, stacklevel=4)
+    spelling = keywords_of(["crs", "draws", "seed"])
+    for note in notes:
+        if note.level == "warning":
+            warnings.warn(spelling.say(note.message), GeodisaggWarning, stacklevel=4)
     return areas
 
 
@@ -84,10 +87,11 @@ def _holds(result: ResultData, item: Prediction, count: int | None, seed: int | 
 def _stored(result: ResultData, item: Prediction, count: int | None, seed: int | None) -> pd.DataFrame:
     if result.stored_draws is None:
         raise InputError("This result was saved without draws.", Advice("Run again with {--draws:400}."))
-    draws, own_seed = result.stored_draws[item.draw_columns(result.stored_draws)], result.run.options.get("seed", 0)
+    columns = item.draw_columns(result.stored_draws)
+    own_seed = result.run.options.get("seed", 0)
     if not _holds(result, item, count, seed):
-        raise InputError(f"This result holds {draws.shape[1]} draws from seed {own_seed}. Others need a new run.")
-    return draws.iloc[:, :count]
+        raise InputError(f"This result holds {len(columns)} draws from seed {own_seed}. Others need a new run.")
+    return original_rows(result).align_stored(result.stored_draws, result.fine)[columns[:count]]
 
 
 def _weight(result: ResultData) -> Floats | None:

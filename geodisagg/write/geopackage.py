@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..results.data import ResultData
+from ..results.data import ResultData, original_rows
 from .flat import flatten
 from .gpkg_layer import STYLES, write_frame, write_layer
 from .record import run_rows
@@ -29,15 +29,15 @@ def write(result: ResultData, path: Path) -> None:
 
 
 def _frames(result: ResultData) -> dict[str, pd.DataFrame]:
-    frames = {name: getattr(result, name) for name in LAYERS} | _draw_tables(result.stored_draws)
+    frames = {name: getattr(result, name) for name in LAYERS} | _draw_tables(result)
     return {name: frame for name, frame in frames.items() if frame is not None and len(frame.columns)}
 
 
-def _draw_tables(draws: pd.DataFrame | None) -> dict[str, pd.DataFrame]:
+def _draw_tables(result: ResultData) -> dict[str, pd.DataFrame]:
     """``draws``, ``draws_2``...: SQLite limits the columns of a table. Each has the rows and keys of ``fine``."""
-    if draws is None:
+    if result.stored_draws is None:
         return {}
-    draws = draws.reset_index(drop=True)
+    draws = original_rows(result).align_stored(result.stored_draws, result.fine).reset_index(drop=True)
     return {
         "draws" if number == 1 else f"draws_{number}": draws.iloc[:, start : start + _DRAWS_PER_TABLE]
         for number, start in enumerate(range(0, draws.shape[1], _DRAWS_PER_TABLE), 1)

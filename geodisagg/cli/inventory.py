@@ -79,15 +79,17 @@ def _plan(given: dict[str, Any], notes: Notes) -> "Plan":
     """The plan, once it is known that its outputs may be written."""
     from ..inventories.plan import make_plan
     from ..inventories.settings import read_settings
-    from ..inventories.write.output import check_cells, check_output
+    from ..inventories.write.output import check_cells, check_inventory_output
 
     settings = read_settings(Path(given["file"]).expanduser())
     if "output" not in given:
         return make_plan(settings, notes)
     output, overwrite = Path(given["output"]).expanduser(), "overwrite" in given
-    check_output(output, overwrite=overwrite, inputs=[Path(item) for item in settings.totals if isinstance(item, str)])
+    check_inventory_output(
+        output, overwrite=overwrite, inputs=[Path(item) for item in settings.totals if isinstance(item, str)]
+    )
     plan = make_plan(settings, notes)
-    check_output(output, overwrite=overwrite, inputs=plan.input_files)
+    check_inventory_output(output, overwrite=overwrite, inputs=plan.input_files)
     check_cells(output, plan)
     _check_beside(given, plan)
     return plan
@@ -120,7 +122,7 @@ def _check_beside(given: dict[str, Any], plan: "Plan") -> None:
 
 def _run(given: dict[str, Any]) -> None:
     from ..inventories.gridded import compute
-    from ..inventories.report import as_text
+    from ..inventories.report import summary_text
     from ..inventories.write.output import write_inventory
 
     notes, output = Notes(), Path(given["output"]).expanduser()
@@ -131,7 +133,7 @@ def _run(given: dict[str, Any]) -> None:
     said = [Note("warning", "output", str(item.message)) for item in raised if item.category is GeodisaggWarning]
     data = replace(data, notes=(*data.notes, *said))
     written = [output, *_write_beside(data, _beside(given))]
-    _say(given, f"{as_text(data)}\n\nWrote {', '.join(map(str, written))}")
+    _say(given, f"{summary_text(data)}\n\nWrote {', '.join(map(str, written))}")
 
 
 def _write_beside(data: "Gridded", paths: dict[str, Path]) -> list[Path]:

@@ -138,9 +138,11 @@ class Spreader:
         if by_zone:
             pairs, columns = np.unique(columns * count + np.append(pieces.zone, points.zone), return_inverse=True)
             self.cell, self.zone = np.divmod(pairs, count)
-        self._of_piece, of_spot = np.split(columns, [len(pieces.unit)])
-        spots = sparse.csr_array((np.ones(len(of_spot)), (np.arange(len(of_spot)), of_spot)), (len(of_spot), len(self)))
-        self._where = points.where @ spots
+        self._of_piece, of_cell_zone = np.split(columns, [len(pieces.unit)])
+        cell_zones = sparse.csr_array(
+            (np.ones(len(of_cell_zone)), (np.arange(len(of_cell_zone)), of_cell_zone)), (len(of_cell_zone), len(self))
+        )
+        self._where = points.where @ cell_zones
         self._zone, self._rest = plan.domain.zone_rows(plan.totals.rows["zone"]), _to_spread(plan)
         self._counted = np.array(list(plan.sectors.values()))
         self._year, self._used = 0, list[int]()

@@ -46,7 +46,7 @@ def _described(key: Key) -> str:
     return text + (f" (from {first_few(files, 8)})" if files else "")
 
 
-def describe(data: Gridded) -> list[str]:
+def method_paragraphs(data: Gridded) -> list[str]:
     plan, balance = data.plan, data.balance
     domain, zones = plan.domain, plan.totals.names("zone")
     cells = f"{counted(len(domain.cells), 'cell')} of {domain.size}" if domain.size else None

@@ -17,7 +17,7 @@ from ..results.classes import number
 from ..results.data import ResultData, Run
 from ..results.names import Prediction
 from .gridded import Gridded, Spreader
-from .method import describe, key_table
+from .method import key_table, method_paragraphs
 
 PARTS = ["reported", "points", "diffuse", "unallocated"]
 
@@ -74,7 +74,7 @@ def overview(data: Gridded, year: int | None = None) -> Overview:
         keys=key_table(data),
         units=data.units,
         memo=[name for name, counts in plan.sectors.items() if not counts],
-        method=describe(data),
+        method=method_paragraphs(data),
         notes=data.notes,
         inputs=plan.inputs,
         sector_map=sector_map,
@@ -86,7 +86,7 @@ def sums(balance: pd.DataFrame, by: list[str]) -> pd.DataFrame:
     return balance.groupby(by, observed=True, sort=False)[PARTS].sum(min_count=1).reset_index()
 
 
-def as_texts(table: pd.DataFrame) -> pd.DataFrame:
+def with_rounded_texts(table: pd.DataFrame) -> pd.DataFrame:
     """A table with its amounts to five digits."""
     amounts = table.select_dtypes(float).map(lambda value: "" if np.isnan(value) else number(value, 5))
     return table.astype(str).assign(**amounts)

@@ -16,7 +16,7 @@ from .assignment import Assignment, assign
 from .domain import Domain, load_domain
 from .points import PlacedSources, place
 from .read.sources import read_sources
-from .read.totals import Totals, read_totals
+from .read.totals import Totals, read_reported_totals
 from .recipes import AREA, Recipes, check_keys, key_names, plan_keys
 from .settings import InventorySettings
 
@@ -41,7 +41,7 @@ class Plan:
 def make_plan(settings: InventorySettings, notes: Notes) -> Plan:
     reading = Reading(settings.crs, settings.encoding, settings.decimal)
     names = key_names(settings)
-    totals = read_totals(
+    totals = read_reported_totals(
         settings.totals, notes, reading, years=settings.years, pollutants=settings.pollutants, memo=settings.memo
     )
     check_keys(settings, totals.years[-1])

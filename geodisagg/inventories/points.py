@@ -16,7 +16,7 @@ from ..messages import Advice, Message
 from ..read.tables.codes import compact
 from .domain import Domain, with_points
 from .nomenclature import gnfr_of
-from .read.totals import INDEX, Totals, describe
+from .read.totals import INDEX, Totals, name_of_total
 from .settings import InventorySettings
 
 _OFFSHORE_KM = 500  # further from its zone than this, a source has wrong coordinates or is another country's
@@ -24,11 +24,11 @@ _OFFSHORE_KM = 500  # further from its zone than this, a source has wrong coordi
 
 @dataclass(frozen=True, eq=False)
 class PlacedSources:
-    """A claim is what the sources of one sector hold of one zone, year and pollutant. A spot is a cell in a zone."""
+    """A source group is all sources of one zone, year, sector and pollutant. A cell zone is a cell's part in a zone."""
 
-    taken: sparse.csr_array  # rows of the totals x claims: how much of a claim comes off each
-    where: sparse.csr_array  # claims x spots: shares, which sum to less than one if a source is in no cell
-    cell: Ints  # of each spot
+    taken: sparse.csr_array  # rows of the totals x source groups: how much of a group comes off each total
+    where: sparse.csr_array  # source groups x cell zones: shares, whose sum is below one if a source is in no cell
+    cell: Ints  # of each cell_zone
     zone: Ints
     count: int  # of distinct points
 
@@ -43,9 +43,9 @@ def place(
 ) -> tuple[Domain, PlacedSources]:
     """The domain with the cells of offshore sources, and what the sources take from the totals."""
     sources = _with_zones(_chosen(sources, settings, totals, notes), domain, notes)
-    claims, members = _claims(sources, totals)
-    sources = sources.merge(claims[[*INDEX, "claim"]], on=INDEX)
-    reported = sources["claim"].isin(members["claim"])
+    source_groups, members = _source_groups(sources, totals)
+    sources = sources.merge(source_groups[[*INDEX, "source_group"]], on=INDEX)
+    reported = sources["source_group"].isin(members["source_group"])
     _leave_out(sources[~reported], "With no reported total to come off", notes)
     sources = sources[reported]
     if sources.empty:
@@ -57,14 +57,14 @@ def place(
             Message("In no polygon of {FINE}, so unallocated: {sources}.", sources=_summary(sources[cell < 0])),
             Advice("With {--grid}, they get cells of their own."),
         )
-    taken = _take(claims, members, totals, settings.source_excess, notes)
+    taken = _take(source_groups, members, totals, settings.source_excess, notes)
     placed, count = sources[cell >= 0], len(domain.zones)
-    spots, spot = np.unique(cell[cell >= 0] * count + placed["zone_row"].to_numpy(), return_inverse=True)
-    claim = placed["claim"].to_numpy()
-    shares = placed["value"].to_numpy() / claims["value"].to_numpy()[claim]
-    where = sparse.csr_array((shares, (claim, spot)), shape=(len(claims), len(spots)))
+    cell_zones, cell_zone = np.unique(cell[cell >= 0] * count + placed["zone_row"].to_numpy(), return_inverse=True)
+    source_group = placed["source_group"].to_numpy()
+    shares = placed["value"].to_numpy() / source_groups["value"].to_numpy()[source_group]
+    where = sparse.csr_array((shares, (source_group, cell_zone)), shape=(len(source_groups), len(cell_zones)))
     distinct = len(np.unique(shapely.get_coordinates(sources["point"].to_numpy()), axis=0))
-    return domain, PlacedSources(taken, where, spots // count, spots % count, distinct)
+    return domain, PlacedSources(taken, where, cell_zones // count, cell_zones % count, distinct)
 
 
 def _summary(sources: pd.DataFrame) -> str:
@@ -138,45 +138,49 @@ def _nearest(points: Shapes, domain: Domain) -> tuple[Ints, Floats]:
     return zone[point.ravel()], km[point.ravel()]
 
 
-def _claims(sources: pd.DataFrame, totals: Totals) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The claims, and the rows of the totals that each may come off: its own sector, or those of its GNFR sector."""
-    claims = sources.groupby(INDEX, as_index=False, sort=False)["value"].sum()
-    claims["claim"] = claims.index
-    rows = totals.rows[(totals.rows["value"] > 0) & totals.rows["year"].isin(claims["year"])]
+def _source_groups(sources: pd.DataFrame, totals: Totals) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The source groups, and the totals that each may come off: its own sector, or those of its GNFR sector."""
+    source_groups = sources.groupby(INDEX, as_index=False, sort=False)["value"].sum()
+    source_groups["source_group"] = source_groups.index
+    rows = totals.rows[(totals.rows["value"] > 0) & totals.rows["year"].isin(source_groups["year"])]
     rows = rows[INDEX].astype({"zone": object, "sector": object, "pollutant": object}).reset_index(names="row")
     groups = {name: sector.gnfr for name, sector in totals.sectors.items()}
-    wanted = claims[[*INDEX, "claim"]].astype({"zone": object, "sector": object, "pollutant": object})
+    wanted = source_groups[[*INDEX, "source_group"]].astype({"zone": object, "sector": object, "pollutant": object})
     exact = wanted.merge(rows, on=INDEX)
-    wanted = wanted[~wanted["claim"].isin(exact["claim"])]
+    wanted = wanted[~wanted["source_group"].isin(exact["source_group"])]
     as_parts = wanted.merge(rows.assign(sector=rows["sector"].map(groups)).dropna(), on=INDEX)
     as_whole = wanted.assign(sector=wanted["sector"].map(gnfr_of)).dropna().merge(rows, on=INDEX)
     steps = pd.concat([exact.assign(step=0), as_whole.assign(step=0), as_parts.assign(step=1)])
-    return claims, steps[["claim", "row", "step"]]
+    return source_groups, steps[["source_group", "row", "step"]]
 
 
-def _take(claims: pd.DataFrame, members: pd.DataFrame, totals: Totals, excess: float, notes: Notes) -> sparse.csr_array:
+def _take(
+    source_groups: pd.DataFrame, members: pd.DataFrame, totals: Totals, excess: float, notes: Notes
+) -> sparse.csr_array:
     """Claims on one row come off first. Those on a GNFR sector then come off its sectors in proportion to the rest."""
-    left, size = totals.rows["value"].fillna(0).to_numpy(copy=True), len(claims)
+    left, size = totals.rows["value"].fillna(0).to_numpy(copy=True), len(source_groups)
     parts, scaled = [], []
     for step, own in members.groupby("step"):
-        claim, row = own["claim"].to_numpy(), own["row"].to_numpy()
-        room = sums_by(claim, left[row], size)[claim]
-        asked = claims["value"].to_numpy()[claim] * (left[row] / np.where(room > 0, room, 1) if step else 1)
+        source_group, row = own["source_group"].to_numpy(), own["row"].to_numpy()
+        room = sums_by(source_group, left[row], size)[source_group]
+        asked = source_groups["value"].to_numpy()[source_group] * (
+            left[row] / np.where(room > 0, room, 1) if step else 1
+        )
         ratio = sums_by(row, asked, len(left))[row] / np.where(left[row] > 0, left[row], 1)
         ratio[room == 0] = np.inf
-        parts.append((asked / np.maximum(ratio, 1), row, claim))
-        over = pd.DataFrame({"claim": claim, "room": room, "ratio": ratio})[ratio > 1 + 1e-9]
-        scaled.append(over.drop_duplicates("claim").merge(claims, on="claim"))
+        parts.append((asked / np.maximum(ratio, 1), row, source_group))
+        over = pd.DataFrame({"source_group": source_group, "room": room, "ratio": ratio})[ratio > 1 + 1e-9]
+        scaled.append(over.drop_duplicates("source_group").merge(source_groups, on="source_group"))
         left = np.maximum(left - sums_by(row, parts[-1][0], len(left)), 0)
     _report_excess(pd.concat(scaled).sort_values("ratio", ascending=False), totals, excess, notes)
-    amount, row, claim = map(np.concatenate, zip(*parts, strict=True))
-    return sparse.csr_array((amount, (row, claim)), shape=(len(left), size))
+    amount, row, source_group = map(np.concatenate, zip(*parts, strict=True))
+    return sparse.csr_array((amount, (row, source_group)), shape=(len(left), size))
 
 
 def _report_excess(over: pd.DataFrame, totals: Totals, excess: float, notes: Notes) -> None:
     def listed(rows: pd.DataFrame) -> str:
         texts = (
-            f"{describe(row)}: {row.ratio * row.room if row.room else row.value:.6g} against {row.room:.6g} "
+            f"{name_of_total(row)}: {row.ratio * row.room if row.room else row.value:.6g} against {row.room:.6g} "
             f"{totals.units[row.pollutant].text}"
             for row in rows.itertuples()
         )

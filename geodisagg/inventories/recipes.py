@@ -21,11 +21,11 @@ from .settings import ABOVE_TABLES, NAMES, InventorySettings, mention, years_in
 
 AREA = "area"
 _YEAR = "{year}"
-_OURS = {"fine", "grid", "grid_crs", "each", "areas", "draws"}
-_OURS |= {name for name, definition in DEFINITIONS.items() if definition.group in ("running", "output")}
+SET_BY_INVENTORY = {"fine", "grid", "grid_crs", "each", "areas", "draws"}
+SET_BY_INVENTORY |= {name for name, definition in DEFINITIONS.items() if definition.group in ("running", "output")}
 # What a key without regional statistics may set.
-_OF_PROXIES = {"proxy", "fallback", "only_where", "exclude", "covariates", "intensive", "fill", "zonal", "subset"}
-_OF_PROXIES |= {"fine_table", "fine_key", "fine_where", "fine_sheet", "crs", "encoding", "decimal", "dash", "missing"}
+PROXY_OPTIONS = {"proxy", "fallback", "only_where", "exclude", "covariates", "intensive", "fill", "zonal", "subset"}
+PROXY_OPTIONS |= {"fine_table", "fine_key", "fine_where", "fine_sheet", "crs", "encoding", "decimal", "dash", "missing"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,10 +126,12 @@ def _in_full(source: Any, start: Path) -> Any:
 def _options(
     given: dict[str, Any], settings: InventorySettings, zones: Any, crs: Any, find: Callable[..., Any] = from_manifest
 ) -> Options:
-    if ours := sorted(_OURS.intersection(given)):
+    if ours := sorted(SET_BY_INVENTORY.intersection(given)):
         raise InputError(f"'{ours[0]}' is not for a key: the inventory sets the cells and the output for all keys.")
     if "coarse" not in given:
-        if foreign := sorted(name for name in given.keys() - _OF_PROXIES if (name, given[name]) != ("model", "naive")):
+        if foreign := sorted(
+            name for name in given.keys() - PROXY_OPTIONS if (name, given[name]) != ("model", "naive")
+        ):
             raise InputError(
                 Message(
                     "{names} would need {COARSE}, the regional statistics to fit a model to.", names=first_few(foreign)

@@ -16,7 +16,7 @@ from ..write.output import check_destination
 from .figures import Maps
 from .gridded import Gridded
 from .method import EXACT, span
-from .overview import PARTS, Overview, as_texts, sums
+from .overview import PARTS, Overview, sums, with_rounded_texts
 
 _HEADINGS = {"group": "sector", "points": "point sources", "notation_key": "notation key"}
 _MOST_PIXELS = 2400  # across a picture in the page
@@ -49,7 +49,12 @@ def _render(maps: Maps, sectors: Image | None) -> str:
         notes=[note.text for note in view.notes if note.level != "warning"],
         pictures={text: _url(picture) for text, picture in pictures.items()},
         tables=[
-            {"title": title, "legend": legend, "table": as_texts(table).rename(columns=_HEADINGS), "numeric": numeric}
+            {
+                "title": title,
+                "legend": legend,
+                "table": with_rounded_texts(table).rename(columns=_HEADINGS),
+                "numeric": numeric,
+            }
             for title, legend, table in _tables(view)
             for numeric in [[dtype.kind == "f" for dtype in table.dtypes]]
         ],
@@ -112,12 +117,12 @@ def headline(data: Gridded) -> str:
 def last_balance(data: Gridded) -> pd.DataFrame:
     """The last year's balance by pollutant, as text."""
     counts = [name for name, counts in data.plan.sectors.items() if counts]
-    return as_texts(
+    return with_rounded_texts(
         _by(data.balance[data.balance["group"].isin(counts)], data.last_year)[["pollutant", "unit", *PARTS]]
     )
 
 
-def as_text(data: Gridded) -> str:
+def summary_text(data: Gridded) -> str:
     table = last_balance(data).map(lambda text: "".join(filter(str.isprintable, text))).to_string(index=False)
     assumed = dict.fromkeys(key.recipe.name for key in data.keys if key.intervals != "estimated")
     caution = EXACT + (f"\nIntervals are assumed, not estimated, for: {first_few(assumed, 12)}." if assumed else "")

@@ -15,7 +15,7 @@ from .figures import Maps
 from .gridded import Gridded
 from .method import EXACT, key_table
 from .overview import overview
-from .report import as_text, headline, last_balance, write_report
+from .report import headline, last_balance, summary_text, write_report
 from .write.long import batches
 from .write.output import write_inventory
 
@@ -117,7 +117,7 @@ class Inventory:
         write_report(Maps(overview(self._data)), Path(path).expanduser(), overwrite=overwrite)
 
     def __repr__(self) -> str:
-        return as_text(self._data)
+        return summary_text(self._data)
 
     def _repr_html_(self) -> str:
         warnings = "".join(f"<li>{escape(text)}</li>" for text in self.warnings)

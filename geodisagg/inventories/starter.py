@@ -14,7 +14,7 @@ from ..read.sources import VECTOR_SUFFIXES, split_source
 from ..write.flat import one_line
 from .domain import code_columns
 from .method import span
-from .read.totals import read_totals
+from .read.totals import read_reported_totals
 from .settings import FORMAT_VERSION
 
 _MOST_BYTES = 20_000_000  # of a file that is opened on the chance that it has the zones
@@ -60,7 +60,7 @@ def usual_key(sector: str, gnfr: str | None) -> str:
 
 def starter_text(sources: Sequence[str], folder: Path, notes: Notes) -> str:
     """The file, for a place in ``folder``."""
-    totals = read_totals(sources, notes)
+    totals = read_reported_totals(sources, notes)
     sectors = {name: totals.sectors[name] for name in totals.names("sector")}
     keys = {name: usual_key(name, sector.gnfr) for name, sector in sectors.items()}
     zones, zone_id = _zones(sources[0], folder, totals.names("zone"))

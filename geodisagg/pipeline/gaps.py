@@ -54,7 +54,9 @@ def report_unknown_zones(layers: Layers, variables: Sequence[Variable], notes: N
     """Warn of zones that have neither a value nor a higher total."""
     for variable in variables if layers.zones is not None else ():
         facts, name = variable.facts, variable.name
-        unknown = np.bincount(layers.pieces.zone, facts.free & np.isnan(facts.remaining)[facts.zone], layers.pieces.n_zones)
+        unknown = np.bincount(
+            layers.pieces.zone, facts.free & np.isnan(facts.remaining)[facts.zone], layers.pieces.n_zones
+        )
         text = f"Without a value in '{name}', so predicted by the model alone (naive leaves them empty)"
         _warn(layers, notes, "coarse", (unknown > 0) & np.isnan(variable.observed), f"no value in {name}", text)
 

@@ -9,12 +9,12 @@ from geodisagg import InputError
 from geodisagg._util.notes import Notes
 from geodisagg.inventories.masses import find_mass
 from geodisagg.inventories.nomenclature import GNFR_OF, MEMO, pollutant_name, sector_name
-from geodisagg.inventories.read.totals import INDEX, read_totals
+from geodisagg.inventories.read.totals import INDEX, read_reported_totals
 
 
 def read(*sources, **chosen):
     notes = Notes()
-    totals = read_totals(sources, notes, **chosen)
+    totals = read_reported_totals(sources, notes, **chosen)
     return totals, totals.rows.set_index(INDEX), " ".join(notes.warnings)
 
 

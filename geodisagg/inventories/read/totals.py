@@ -41,7 +41,7 @@ class Totals:
         return np.unique(self.rows["year"]).tolist()
 
 
-def read_totals(
+def read_reported_totals(
     sources: Sequence[Any],
     notes: Notes,
     reading: Reading = Reading(),
@@ -100,7 +100,7 @@ def _repeats(rows: pd.DataFrame, sectors: dict[str, Sector], notes: Notes) -> Bo
         repeats[own] |= np.isfinite(sums)
         stated = rows["value"].to_numpy()[own]
         if len(off := np.flatnonzero(np.abs(sums - stated) > _ROUNDING * np.abs(stated))):
-            problem = f"{describe(rows.iloc[own[off[0]]])} is {stated[off[0]]:.6g}, and its parts add up to "
+            problem = f"{name_of_total(rows.iloc[own[off[0]]])} is {stated[off[0]]:.6g}, and its parts add up to "
             problem += f"{sums[off[0]]:.6g}"
             if not is_total(whole):
                 raise InputError(f"{problem}. The totals have both: keep either the sum or all of its parts.")
@@ -144,11 +144,11 @@ def _refuse_twins(rows: pd.DataFrame) -> None:
         given = first_few(f"{row.notation_key or f'{row.value:.6g}'} in {row.place}" for row in first.itertuples())
         raise InputError(
             f"{counted(int(twins.duplicated(INDEX).sum()), 'total')} would count twice. The first is "
-            f"{describe(first.iloc[0])}: {given}. Give each zone, year, sector and pollutant once."
+            f"{name_of_total(first.iloc[0])}: {given}. Give each zone, year, sector and pollutant once."
         )
 
 
-def describe(row: Any) -> str:
+def name_of_total(row: Any) -> str:
     return f"{row.pollutant} of {row.sector} in {row.zone}, {row.year}"
 
 

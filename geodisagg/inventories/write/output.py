@@ -28,7 +28,7 @@ _EXTRAS = {
 }
 
 
-def check_output(path: Path, *, overwrite: bool, inputs: Iterable[Path] = ()) -> None:
+def check_inventory_output(path: Path, *, overwrite: bool, inputs: Iterable[Path] = ()) -> None:
     suffix = path.suffix.lower()
     if suffix not in _WRITERS and not path.is_dir():
         raise InputError(
@@ -66,7 +66,7 @@ def check_cells(path: Path, plan: Plan) -> None:
 
 def write_inventory(data: Gridded, path: Path, *, overwrite: bool) -> None:
     """Write the format that the extension names, whole or not at all."""
-    check_output(path, overwrite=overwrite, inputs=data.plan.input_files)
+    check_inventory_output(path, overwrite=overwrite, inputs=data.plan.input_files)
     check_cells(path, data.plan)
     module, function = _WRITERS[path.suffix.lower()]
     with replacing_layers(path, _LAYERS) if module == "geopackage" else replacing(path) as draft:

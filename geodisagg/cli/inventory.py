@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 from .._util.notes import Note, Notes
 from ..errors import GeodisaggWarning, InputError
-from ..messages import Advice, Mention, Message
+from ..messages import Advice, Mention, Message, listed
 
 if TYPE_CHECKING:
+    from .._util.spelling import Front
     from ..inventories.gridded import Gridded
     from ..inventories.plan import Plan
 
@@ -42,12 +43,15 @@ def run_inventory(given: dict[str, Any]) -> None:
         )
     if "output" not in given and "check" not in given:
         raise InputError(
-            Message("inventory needs -o OUT, the file to write, such as -o result.gpkg, or else {--check}.")
+            Message("inventory needs {--output:OUT}, the file to write, such as result.gpkg, or else {--check}.")
         )
     from .._util import parallel, progress
 
-    with progress.showing("quiet" not in given), parallel.scheduled(given.get("scheduler")):
-        (_check if "check" in given else _run)(given)
+    with progress.showing("quiet" not in given), parallel.scheduled(given.get("scheduler")), _front().errors():
+        if "check" in given:
+            _check(given)
+        else:
+            _run(given)
 
 
 def _say(given: dict[str, Any], text: str) -> None:
@@ -61,7 +65,7 @@ def _init(given: dict[str, Any]) -> None:
     from ..write.output import check_destination
 
     if "check" in given or {"file", "output"} <= given.keys():
-        raise InputError(Message("{--init} writes one file, named by FILE.toml or by -o, and checks none."))
+        raise InputError(Message("{--init} writes one file, named by FILE.toml or by {--output}, and checks none."))
     sources = given["init"]
     path = Path(given.get("output") or given.get("file") or f"{Path(sources[0]).stem}.toml").expanduser()
     if path.suffix.lower() != ".toml":
@@ -84,10 +88,10 @@ def _plan(given: dict[str, Any], notes: Notes) -> "Plan":
     settings = read_settings(Path(given["file"]).expanduser())
     if "output" not in given:
         return make_plan(settings, notes)
-    output, overwrite = Path(given["output"]).expanduser(), "overwrite" in given
-    check_inventory_output(
-        output, overwrite=overwrite, inputs=[Path(item) for item in settings.totals if isinstance(item, str)]
-    )
+    output = Path(given["output"]).expanduser()
+    overwrite = "overwrite" in given
+    totals = [Path(source) for source in settings.totals if isinstance(source, str)]
+    check_inventory_output(output, overwrite=overwrite, inputs=totals)
     plan = make_plan(settings, notes)
     check_inventory_output(output, overwrite=overwrite, inputs=plan.input_files)
     check_cells(output, plan)
@@ -95,17 +99,24 @@ def _plan(given: dict[str, Any], notes: Notes) -> "Plan":
     return plan
 
 
+def _front() -> "Front":
+    """Messages spell the flags of this command as flags, and the settings as the inventory file does."""
+    from ..inventories.fronts import settings_front
+    from .fronts import front_of
+
+    return front_of("inventory") | settings_front()
+
+
 def _beside(given: dict[str, Any]) -> dict[str, Path]:
     from .saving import map_base
 
     base = map_base(Path(given["output"]).expanduser())
-    return {
-        kind: base.with_suffix(end) for kind, end in (("map", ".png"), ("report", ".html")) if given.get(kind, True)
-    }
+    suffixes = {"map": ".png", "report": ".html"}
+    return {kind: base.with_suffix(suffix) for kind, suffix in suffixes.items() if given.get(kind, True)}
 
 
 def _check_beside(given: dict[str, Any], plan: "Plan") -> None:
-    """What an earlier run left beside an output that has since been deleted is ours to replace."""
+    """Refuse to replace the user's own files. A map or a report that geodisagg wrote earlier may be replaced."""
     from ..read.sources import head_of
     from ..write.output import check_destination
     from .saving import is_our_map
@@ -115,7 +126,9 @@ def _check_beside(given: dict[str, Any], plan: "Plan") -> None:
         if path.is_file() and not ours and "overwrite" not in given:
             raise InputError(
                 f"The {kind} '{path}' exists already.",
-                Advice("Add {--overwrite} or {without}, or choose another -o.", without=Mention(f"--no-{kind}")),
+                Advice(
+                    "Add {--overwrite} or {without}, or choose another {--output}.", without=Mention(f"--no-{kind}")
+                ),
             )
         check_destination(path, overwrite=True, inputs=plan.input_files)
 
@@ -125,8 +138,10 @@ def _run(given: dict[str, Any]) -> None:
     from ..inventories.report import summary_text
     from ..inventories.write.output import write_inventory
 
-    notes, output = Notes(), Path(given["output"]).expanduser()
+    notes = Notes()
+    output = Path(given["output"]).expanduser()
     data = compute(_plan(given, notes), notes)
+    data = replace(data, notes=_front().notes(data.notes))
     with warnings.catch_warnings(record=True) as raised:
         warnings.simplefilter("always", GeodisaggWarning)
         write_inventory(data, output, overwrite="overwrite" in given)
@@ -145,7 +160,8 @@ def _write_beside(data: "Gridded", paths: dict[str, Path]) -> list[Path]:
     from ..inventories.overview import overview
     from ..inventories.report import write_report
 
-    maps, written = Maps(overview(data)), []
+    maps = Maps(overview(data))
+    written = []
     picture = maps.sectors().picture() if maps.pollutants else None
     if "map" in paths and picture is not None:
         with replacing(paths["map"]) as draft:
@@ -166,12 +182,12 @@ def _check(given: dict[str, Any]) -> None:
         errors = inspect_plan(_plan(given, notes), notes)
     except InputError as error:
         errors = [error]
-    _say(given, notes_text(notes) + ("" if errors else "\n\nA run can go ahead. Nothing was written."))
+    _say(
+        given,
+        notes_text(_front().notes(notes)) + ("" if errors else "\n\nA run can go ahead. Nothing was written."),
+    )
     if errors:
-        message = errors[0].message
-        for fault in errors[1:]:
-            message = Message("{above}\n{below}", above=message, below=fault.message)
-        raise InputError(message)
+        raise InputError(listed([error.message for error in errors], "\n"))
 
 
 def report_inventory(source: Path, page: Path, *, overwrite: bool) -> bool:

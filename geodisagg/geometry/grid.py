@@ -67,9 +67,18 @@ class Size:
 
 
 def make_grid(
-    zones: gpd.GeoDataFrame, size: str, *, crs: Any = None, notes: Notes, tolerance: float = 1.0
+    zones: gpd.GeoDataFrame,
+    size: str,
+    *,
+    crs: Any = None,
+    notes: Notes,
+    tolerance: float = 1.0,
+    earlier: tuple[gpd.GeoDataFrame, Grid] | None = None,
 ) -> tuple[gpd.GeoDataFrame, Grid]:
-    """Whole square cells that overlap the zones, aligned to multiples of the size, row by row from the north-west."""
+    """Whole square cells that overlap the zones, aligned to multiples of the size, row by row from the north-west.
+
+    ``earlier`` is what this function returned for other zones. It is returned again if the cells are the same.
+    """
     side = Size.parse(size, Message("{--grid}"))
     if not isinstance(zones, gpd.GeoDataFrame) or not has_area(plane_figures(shapes_of(zones), zones.crs)).any():
         raise InputError(Message("{--grid} needs zones with polygons, and {COARSE} has none."))
@@ -92,10 +101,17 @@ def make_grid(
     i, j = np.divmod(cells_over(shapes, lattice, ruler, tolerance, size), up)
     order = np.lexsort((i, -j))
     i, j = i[order] + first[0], j[order] + first[1]
-    cells = gpd.GeoDataFrame({"cell_id": side.names(i, j)}, geometry=_squares(i, j, step), crs=target)
     col, row = i - i.min(), j.max() - j
     west, north = float(_line(i.min(), step)), float(_line(j.max() + 1, step))
-    return cells, Grid(target, west, north, step, step, int(col.max()) + 1, int(row.max()) + 1, col, row)
+    grid = Grid(target, west, north, step, step, int(col.max()) + 1, int(row.max()) + 1, col, row)
+    if earlier is not None and _same_cells(earlier[1], grid):
+        return earlier
+    return gpd.GeoDataFrame({"cell_id": side.names(i, j)}, geometry=_squares(i, j, step), crs=target), grid
+
+
+def _same_cells(one: Grid, other: Grid) -> bool:
+    same_lattice = all(getattr(one, name) == getattr(other, name) for name in ("crs", "west", "north", "dx", "dy"))
+    return same_lattice and np.array_equal(one.col, other.col) and np.array_equal(one.row, other.row)
 
 
 def detect_grid(frame: gpd.GeoDataFrame) -> Grid | None:

@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
@@ -10,7 +11,7 @@ import pandas as pd
 
 from .._util import parallel, progress
 from .._util.notes import Notes
-from .._util.spelling import names_keywords
+from .._util.spelling import front_of_call, names_keywords
 from ..errors import GeodisaggWarning
 from .gridded import compute
 from .plan import make_plan
@@ -41,6 +42,11 @@ def inventory(
     crs: Any = None,
     encoding: str | None = None,
     decimal: Literal[".", ","] | None = None,
+    dash: Literal["zero", "missing"] | None = None,
+    missing: float | str | Sequence[float | str] | None = None,
+    sheet: str | None = None,
+    overlap: float | None = None,
+    partial: Literal["whole", "scale"] | None = None,
     scheduler: Any = None,
     quiet: bool = False,
 ) -> Inventory:
@@ -84,6 +90,16 @@ def inventory(
         The code page of the totals and the sources, when detection fails.
     decimal : {".", ","}, optional
         Their decimal mark, when the numbers leave it open.
+    dash : {"zero", "missing"}, default "zero"
+        What a dash in the totals or the sources stands for.
+    missing : float or list of float, optional
+        The numbers there that stand for a missing value, or "none". By default they are recognised.
+    sheet : str, optional
+        The sheet to read from each workbook of totals.
+    overlap : float, optional
+        Accept zones that overlap by less than this share of the smaller one.
+    partial : {"whole", "scale"}, default "whole"
+        Polygons that cover part of a zone get its whole amount, or an amount scaled by the covered area.
     scheduler : object, optional
         Compute the keys on this Dask client, or on the workers of this address.
     quiet : bool, default False
@@ -114,9 +130,13 @@ def inventory(
     ['assumed']
     """
     given = {name: value for name, value in locals().items() if name in NAMES}
-    settings, notes = read_settings(None if file is None else Path(file).expanduser(), given), Notes()
+    path = None if file is None else Path(file).expanduser()
+    notes = Notes()
     with progress.showing(not quiet), parallel.scheduled(scheduler):
-        result = Inventory(compute(make_plan(settings, notes), notes))
-    for text in () if quiet else result.warnings:
-        warnings.warn(text, GeodisaggWarning, stacklevel=3)
+        plan = make_plan(read_settings(path, given), notes)
+        data = compute(plan, notes)
+    result = Inventory(replace(data, notes=front_of_call(inventory).notes(data.notes)))
+    if not quiet:
+        for text in result.warnings:
+            warnings.warn(text, GeodisaggWarning, stacklevel=3)
     return result

@@ -1,37 +1,50 @@
-"""What an inventory would meet, found without fitting a key."""
+"""Find what an inventory would meet, without fitting a key."""
 
 import numpy as np
 
 from .._util.notes import Notes
 from ..errors import InputError, counted, first_few
-from .keys import pass_on, prepare_key
+from .keys import key_tasks, pass_on, prepare_key
 from .method import span
 from .plan import Plan
 
 
 def inspect_plan(plan: Plan, notes: Notes) -> list[InputError]:
-    """Add an account of the inputs to the notes, measure every key, and return the faults of those that fail."""
-    totals, rows, domain = plan.totals, plan.totals.rows, plan.domain
-    notes.info("check", f"Totals: {counted(int(rows['value'].notna().sum()), 'number')} and "
-               f"{counted(int((rows['notation_key'] != '').sum()), 'notation key')}, for "
-               f"{first_few(totals.names('zone'))}, {span(totals.years)}, in "
-               f"{counted(len(totals.names('sector')), 'sector')}.")  # fmt: skip
-    notes.info("check", f"Pollutants: {first_few((f'{k} ({v.text})' for k, v in totals.units.items()), 40)}.")
-    notes.info("check", f"Output: {counted(len(domain.cells), 'cell')} and {counted(len(plan.sectors), 'sector')}, "
-               f"with {counted(plan.points.count, 'point source')}.")  # fmt: skip
-    for name in dict.fromkeys(recipe.name for recipe in plan.recipes.items):
-        blends = [at for at, blend in enumerate(plan.assignment.blends) if name in dict(blend)]
-        sectors = rows.loc[np.isin(plan.assignment.blend, blends), "sector"].unique()
-        runs = counted(sum(recipe.name == name for recipe in plan.recipes.items), "run")
-        notes.info(
-            "check", f"Key '{name}' takes {runs}, for {counted(len(sectors), 'sector')}: {first_few(sectors, 8)}."
-        )
+    """Add an account of the inputs to the notes, measure every key, and return the errors of the keys that fail."""
+    _report_inputs(plan, notes)
+    _report_use_of_keys(plan, notes)
     errors = []
-    for recipe in plan.recipes.items:
+    for task in key_tasks(plan.recipes, plan.domain, notes):
         heard = Notes()
         try:
-            prepare_key(recipe, heard)
+            prepare_key(task, heard)
         except InputError as error:
             errors.append(error)
-        pass_on(heard, recipe, notes)
+        pass_on(heard, task.recipe, notes)
     return errors
+
+
+def _report_inputs(plan: Plan, notes: Notes) -> None:
+    totals = plan.totals
+    numbers = counted(int(totals.rows["value"].notna().sum()), "number")
+    notation_keys = counted(int((totals.rows["notation_key"] != "").sum()), "notation key")
+    zones = first_few(totals.names("zone"))
+    sectors = counted(len(totals.names("sector")), "sector")
+    notes.info("check", f"Totals: {numbers} and {notation_keys}, for {zones}, {span(totals.years)}, in {sectors}.")
+
+    pollutants = [f"{name} ({unit.text})" for name, unit in totals.units.items()]
+    notes.info("check", f"Pollutants: {first_few(pollutants, 40)}.")
+
+    cells = counted(len(plan.domain.cells), "cell")
+    sources = counted(plan.points.count, "point source")
+    notes.info("check", f"Output: {cells} and {counted(len(plan.sectors), 'sector')}, with {sources}.")
+
+
+def _report_use_of_keys(plan: Plan, notes: Notes) -> None:
+    names = [recipe.name for recipe in plan.recipes.items]
+    for name in dict.fromkeys(names):
+        blends = [position for position, blend in enumerate(plan.assignment.blends) if name in dict(blend)]
+        sectors = plan.totals.rows.loc[np.isin(plan.assignment.blend, blends), "sector"].unique()
+        runs = counted(names.count(name), "run")
+        served = f"{counted(len(sectors), 'sector')}: {first_few(sectors, 8)}"
+        notes.info("check", f"Key '{name}' takes {runs}, for {served}.")

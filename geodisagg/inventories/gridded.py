@@ -94,10 +94,13 @@ def _to_spread(plan: Plan) -> Floats:
 def _balance(plan: Plan, keys: Sequence[Key]) -> pd.DataFrame:
     rows, blend, points = plan.totals.rows, plan.assignment.blend, plan.points
     zone, rest = plan.domain.zone_rows(rows["zone"]), _to_spread(plan)
-    no_room = np.array([np.append(~key.has_room, True) for key in keys]).reshape(len(keys), len(plan.domain.zones) + 1)
+    # The last column is for zones without polygons, whose row is -1.
+    unallocated = np.ones((len(keys), len(plan.domain.zones) + 1))
+    for position, key in enumerate(keys):
+        unallocated[position, :-1] = 1 - key.allocated
     lost = np.zeros(len(rows))
     for year, at in rows.groupby("year").indices.items():
-        lost[at] = (_weights(plan, year) @ no_room)[blend[at], zone[at]].round(14)
+        lost[at] = (_weights(plan, year) @ unallocated)[blend[at], zone[at]].round(14)
     outside = (1 - points.where.sum(axis=1)).round(12)
     texts = [*map(blend_text, plan.assignment.blends), ""]
     return rows[INDEX].assign(

@@ -1,7 +1,9 @@
-"""All that is read, matched and refused before the first key is computed."""
+"""Read, match and check all that can be known before the first key is computed."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,9 +11,8 @@ import pandas as pd
 from .._util.notes import Notes
 from ..errors import InputError, counted, first_few
 from ..messages import Advice
-from ..options.definitions import Options
-from ..pipeline.provenance import checksums
-from ..read.requests import Reading
+from ..pipeline.provenance import source_checksums
+from ..pipeline.requests import reading_of
 from .assignment import Assignment, assign
 from .domain import Domain, load_domain
 from .points import PlacedSources, place
@@ -23,6 +24,8 @@ from .settings import InventorySettings
 
 @dataclass(frozen=True, eq=False)
 class Plan:
+    """An inventory whose keys are still to be computed."""
+
     settings: InventorySettings
     totals: Totals
     assignment: Assignment
@@ -39,58 +42,77 @@ class Plan:
 
 
 def make_plan(settings: InventorySettings, notes: Notes) -> Plan:
-    reading = Reading(settings.crs, settings.encoding, settings.decimal)
+    reading = reading_of(settings.run_options)
     names = key_names(settings)
     totals = read_reported_totals(
-        settings.totals, notes, reading, years=settings.years, pollutants=settings.pollutants, memo=settings.memo
+        settings.totals,
+        notes,
+        reading,
+        years=settings.years,
+        pollutants=settings.pollutants,
+        memo=settings.memo,
+        sheet=settings.sheet,
     )
     check_keys(settings, totals.years[-1])
     assignment = assign(settings.sectors, names, totals, notes)
-    domain, points = load_domain(settings, totals.names("zone"), notes), PlacedSources.none(totals)
-    recipes = plan_keys(settings, _needed(assignment, totals, names), domain)
+    domain = load_domain(settings, totals.names("zone"), notes)
+    recipes = plan_keys(settings, _needed_keys(assignment, totals, names), domain)
+    points = PlacedSources.none(totals)
     if settings.sources:
         sources = read_sources(settings.sources, totals, domain.zones.crs, notes, reading)
         domain, points = place(sources, totals, domain, settings, notes)
-    _report_keys(recipes, notes)
+    _warn_of_keys_without_data(recipes, notes)
     sectors, sector = _output_sectors(totals, settings.group)
     return Plan(settings, totals, assignment, domain, points, recipes, sectors, sector, _inputs(settings, recipes))
 
 
-def _needed(assignment: Assignment, totals: Totals, names: list[str]) -> list[tuple[str, int]]:
+def _needed_keys(assignment: Assignment, totals: Totals, names: list[str]) -> list[tuple[str, int]]:
+    """The pairs of key and year that have an amount to split, in the order of ``names``."""
     used = pd.DataFrame({"blend": assignment.blend, "year": totals.rows["year"]}).drop_duplicates()
-    pairs = {
-        (key, year) for blend, year in used.to_numpy().tolist() if blend >= 0 for key, _ in assignment.blends[blend]
-    }
+    pairs = set()
+    for blend, year in used[used["blend"] >= 0].to_numpy().tolist():
+        pairs |= {(key, year) for key, _ in assignment.blends[blend]}
     return sorted(pairs, key=lambda pair: (names.index(pair[0]), pair[1]))
 
 
-def _report_keys(recipes: Recipes, notes: Notes) -> None:
-    if names := list(dict.fromkeys(item.name for item in recipes.items if item.by_area and item.name != AREA)):
+def _warn_of_keys_without_data(recipes: Recipes, notes: Notes) -> None:
+    names = dict.fromkeys(recipe.name for recipe in recipes.items if recipe.by_area and recipe.name != AREA)
+    if names:
         notes.warn("key", f"With no data but area to split by: {counted(len(names), 'key')} ({first_few(names, 12)}).")
 
 
 def _output_sectors(totals: Totals, group: str) -> tuple[dict[str, bool], pd.Categorical]:
-    names = totals.names("sector")
-    grouped = [(totals.sectors[name].gnfr or name) if group == "gnfr" else name for name in names]
-    counts: dict[str, bool] = {}
-    for name, own in zip(names, grouped, strict=True):
-        if counts.setdefault(own, not totals.sectors[name].memo) == totals.sectors[name].memo:
-            raise InputError(
-                f"{own} holds memo items and other sectors alike.", Advice("Set {--group:none}, or drop {--memo}.")
-            )
-    order = list(counts) if grouped == names else sorted(counts)
-    codes = np.array([order.index(own) for own in grouped])[totals.rows["sector"].cat.codes]
-    return {name: counts[name] for name in order}, pd.Categorical.from_codes(codes, pd.Index(order, dtype=object))
+    """The fields ``sectors`` and ``sector`` of a plan."""
+    reported = totals.names("sector")
+    grouped = reported
+    if group == "gnfr":
+        grouped = [totals.sectors[name].gnfr or name for name in reported]
+    in_sum: dict[str, bool] = {}
+    for name, output_name in zip(reported, grouped, strict=True):
+        counts = not totals.sectors[name].memo
+        if in_sum.setdefault(output_name, counts) != counts:
+            problem = f"{output_name} holds memo items and other sectors alike."
+            raise InputError(problem, Advice("Set {--group:none}, or drop {--memo}."))
+    order = reported if grouped == reported else sorted(in_sum)
+    codes = np.array([order.index(name) for name in grouped])[totals.rows["sector"].cat.codes]
+    return {name: in_sum[name] for name in order}, pd.Categorical.from_codes(codes, pd.Index(order, dtype=object))
 
 
 def _inputs(settings: InventorySettings, recipes: Recipes) -> tuple[dict[str, str], ...]:
-    roles = {"inventory": [settings.file and str(settings.file)], "totals": settings.totals, "zones": [settings.zones]}
-    roles |= {"fine": [settings.fine], "sources": settings.sources}
-    own = [
-        item | {"role": role}
-        for role, sources in roles.items()
-        for source in sources
-        for item in checksums(Options(coarse=source))
-    ]
-    keyed = [item | {"role": f"key {recipe.name}"} for recipe in recipes.items for item in recipe.inputs]
-    return tuple({tuple(item.values()): item for item in (*own, *keyed)}.values())
+    """The role, the name and the checksum of every input. Each is listed once."""
+    by_role: dict[str, Sequence[Any]] = {
+        "inventory": [None if settings.file is None else str(settings.file)],
+        "totals": settings.totals,
+        "zones": [settings.zones],
+        "fine": [settings.fine],
+        "sources": settings.sources,
+    }
+    inputs = []
+    for role, sources in by_role.items():
+        for source in sources:
+            if source is not None:
+                inputs += source_checksums(role, source)
+    for recipe in recipes.items:
+        inputs += [item | {"role": f"key {recipe.name}"} for item in recipe.inputs]
+    distinct = {tuple(item.values()): item for item in inputs}
+    return tuple(distinct.values())

@@ -1,4 +1,4 @@
-"""Point sources in their own cells, and off the totals of their sectors."""
+"""Put point sources in their own cells, and take their amounts off the totals of their sectors."""
 
 from dataclasses import dataclass
 
@@ -7,19 +7,23 @@ import pandas as pd
 import shapely
 from scipy import sparse
 
-from .._util.arrays import Floats, Ints, Shapes, sums_by
+from .._util.arrays import Bools, Floats, Ints, Shapes, sums_by
 from .._util.notes import Notes
 from ..errors import InputError, counted, first_few
 from ..geometry.geodesy import Ruler
+from ..geometry.points import NEAREST_LAND_METRES, has_coordinates, nearest_shapes, place_points
 from ..geometry.shapes import extent, first_of_each
 from ..messages import Advice, Message
 from ..read.tables.codes import compact
-from .domain import Domain, with_points
+from .domain import Domain, with_offshore_cells
 from .nomenclature import gnfr_of
 from .read.totals import INDEX, Totals, name_of_total
 from .settings import InventorySettings
 
-_OFFSHORE_KM = 500  # further from its zone than this, a source has wrong coordinates or is another country's
+# A source that is further from every zone has wrong coordinates, or belongs to another country.
+_OFFSHORE_KM = 500
+_ROUNDING = 1e-9
+_NAMES_AS_TEXT = {"zone": object, "sector": object, "pollutant": object}
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +32,8 @@ class PlacedSources:
 
     taken: sparse.csr_array  # rows of the totals x source groups: how much of a group comes off each total
     where: sparse.csr_array  # source groups x cell zones: shares, whose sum is below one if a source is in no cell
-    cell: Ints  # of each cell_zone
-    zone: Ints
+    cell: Ints  # of each cell zone
+    zone: Ints  # of each cell zone
     count: int  # of distinct points
 
     @classmethod
@@ -42,154 +46,224 @@ def place(
     sources: pd.DataFrame, totals: Totals, domain: Domain, settings: InventorySettings, notes: Notes
 ) -> tuple[Domain, PlacedSources]:
     """The domain with the cells of offshore sources, and what the sources take from the totals."""
-    sources = _with_zones(_chosen(sources, settings, totals, notes), domain, notes)
-    source_groups, members = _source_groups(sources, totals)
-    sources = sources.merge(source_groups[[*INDEX, "source_group"]], on=INDEX)
-    reported = sources["source_group"].isin(members["source_group"])
-    _leave_out(sources[~reported], "With no reported total to come off", notes)
-    sources = sources[reported]
+    sources = _chosen(sources, settings, totals, notes)
+    sources = _with_zones(sources, domain, notes)
+    groups = sources.groupby(INDEX, as_index=False, sort=False)["value"].sum()
+    groups["source_group"] = groups.index
+    links = _links_to_totals(groups, totals)
+    sources = sources.merge(groups[[*INDEX, "source_group"]], on=INDEX)
+    has_total = sources["source_group"].isin(links["source_group"])
+    _leave_out(sources[~has_total], "With no reported total to come off", notes)
+    sources = sources[has_total]
     if sources.empty:
         return domain, PlacedSources.none(totals)
-    domain, cell = with_points(domain, sources["point"].to_numpy())
+
+    domain, cell = _find_cells(sources, domain, notes)
+    taken = _take(groups, links, totals, settings.source_excess, notes)
+    placed = sources[cell >= 0]
+    n_zones = len(domain.zones)
+    cell_zones, cell_zone = np.unique(cell[cell >= 0] * n_zones + placed["zone_row"].to_numpy(), return_inverse=True)
+    group = placed["source_group"].to_numpy()
+    shares = placed["value"].to_numpy() / groups["value"].to_numpy()[group]
+    where = sparse.csr_array((shares, (group, cell_zone)), shape=(len(groups), len(cell_zones)))
+    distinct, _ = _distinct_points(sources)
+    return domain, PlacedSources(taken, where, cell_zones // n_zones, cell_zones % n_zones, len(distinct))
+
+
+def _distinct_points(sources: pd.DataFrame) -> tuple[Shapes, Ints]:
+    """The distinct places of the sources, and the position of each row's place among them."""
+    xy, position = np.unique(shapely.get_coordinates(sources["point"].to_numpy()), axis=0, return_inverse=True)
+    return shapely.points(xy), position.ravel()
+
+
+def _find_cells(sources: pd.DataFrame, domain: Domain, notes: Notes) -> tuple[Domain, Ints]:
+    """Place the sources as a run does. What a run would leave out is offshore, and stays where it is."""
+    points, position = _distinct_points(sources)
+    placement = place_points(points, domain.zones.crs, domain.pieces, other_land=domain.others)
+    cell = domain.pieces.unit[placement.piece]
+    if placement.left_out.any():
+        domain, cell[placement.left_out] = with_offshore_cells(domain, points[placement.left_out])
+    cell = cell[position]
+    if placement.moved.any():
+        notes.warn(
+            "sources",
+            f"Off the gridded land by at most {NEAREST_LAND_METRES:g} m, so counted at the nearest land:",
+            f"{_summary(sources[placement.moved[position]])}.",
+        )
     if (cell < 0).any():
         notes.warn(
             "sources",
             Message("In no polygon of {FINE}, so unallocated: {sources}.", sources=_summary(sources[cell < 0])),
             Advice("With {--grid}, they get cells of their own."),
         )
-    taken = _take(source_groups, members, totals, settings.source_excess, notes)
-    placed, count = sources[cell >= 0], len(domain.zones)
-    cell_zones, cell_zone = np.unique(cell[cell >= 0] * count + placed["zone_row"].to_numpy(), return_inverse=True)
-    source_group = placed["source_group"].to_numpy()
-    shares = placed["value"].to_numpy() / source_groups["value"].to_numpy()[source_group]
-    where = sparse.csr_array((shares, (source_group, cell_zone)), shape=(len(source_groups), len(cell_zones)))
-    distinct = len(np.unique(shapely.get_coordinates(sources["point"].to_numpy()), axis=0))
-    return domain, PlacedSources(taken, where, cell_zones // count, cell_zones % count, distinct)
+    return domain, cell
 
 
 def _summary(sources: pd.DataFrame) -> str:
-    """``2 sources (a, b) with 1.2 kt NOx, 3 t Pb``."""
-    names, sums = sources["name"].unique(), sources.groupby(["pollutant", "unit"], sort=False)["value"].sum()
-    listed = first_few((" ".join(f"{value:.6g} {unit} {name}".split()) for (name, unit), value in sums.items()), 30)
-    return f"{counted(len(names), 'point source')} ({first_few(names)}) with {listed}"
+    """``2 point sources (a, b) with 1.2 kt NOx, 3 t Pb``."""
+    names = sources["name"].unique()
+    sums = sources.groupby(["pollutant", "unit"], sort=False)["value"].sum()
+    amounts = [" ".join(f"{value:.6g} {unit} {pollutant}".split()) for (pollutant, unit), value in sums.items()]
+    return f"{counted(len(names), 'point source')} ({first_few(names)}) with {first_few(amounts, 30)}"
 
 
 def _leave_out(sources: pd.DataFrame, reason: str, notes: Notes) -> None:
     if len(sources):
-        sectors, years = (first_few(sources[name].unique()) for name in ("sector", "year"))
+        sectors = first_few(sources["sector"].unique())
+        years = first_few(sources["year"].unique())
         notes.warn("sources", f"{reason}, so left out: {_summary(sources)}, of {sectors} in {years}.")
 
 
 def _chosen(sources: pd.DataFrame, settings: InventorySettings, totals: Totals, notes: Notes) -> pd.DataFrame:
-    """Without the years and pollutants that the user has not asked for."""
+    """Drop the years and pollutants that the user has not asked for."""
     if settings.pollutants:
         sources = sources[sources["pollutant"].isin(totals.units)]
-    wanted = sources["year"].isin(totals.years)
-    if len(sources) and (bare := sorted(set(totals.years) - set(sources["year"]))):
-        notes.warn("sources", f"The point sources are for {first_few(sorted(sources['year'].unique()))}. In "
-                   f"{first_few(bare)} there are none, and the keys spread all of each sector.")  # fmt: skip
-    return sources[wanted] if settings.years else sources
+    years_without = sorted(set(totals.years) - set(sources["year"]))
+    if len(sources) and years_without:
+        notes.warn(
+            "sources",
+            f"The point sources are for {first_few(sorted(sources['year'].unique()))}.",
+            f"In {first_few(years_without)} there are none, and the keys spread all of each sector.",
+        )
+    if settings.years:
+        sources = sources[sources["year"].isin(totals.years)]
+    return sources
 
 
 def _with_zones(sources: pd.DataFrame, domain: Domain, notes: Notes) -> pd.DataFrame:
-    """Each source's zone: the one that its file names, else the one that it lies in, else the nearest."""
-    points = sources["point"].to_numpy()
-    located = np.isfinite(shapely.get_x(points) + shapely.get_y(points))
+    """Give each source a zone: the one that its file names, or else the one that it lies in, or else the nearest."""
+    located = has_coordinates(sources["point"].to_numpy())
     _leave_out(sources[~located], "With no coordinates", notes)
-    sources, names = sources[located], domain.zones["zone"].to_numpy(object)
+    sources = sources[located]
     if sources.empty:
         return sources.assign(zone_row=0)
-    stated, codes = sources["zone"].map(compact), [compact(name) for name in names]
-    own = stated.map({code: row for row, code in enumerate(codes)}).fillna(-1).to_numpy(int)
-    nearest, km = _nearest(sources["point"].to_numpy(), domain)
-    zone = np.where(own >= 0, own, nearest)
-    # Another country's sources must not pass for offshore ones.
-    ours = {"", *stated[(km == 0) & (zone < len(names))]}
-    ours |= {text for text in stated.unique() if any(code.startswith(text) for code in codes)}
-    foreign, far = (zone >= len(names)) | ~stated.isin(ours).to_numpy(), km > _OFFSHORE_KM
+    names = domain.zones["zone"].to_numpy(object)
+    codes = [compact(name) for name in names]
+    stated_codes = sources["zone"].map(compact)
+    stated = stated_codes.map({code: row for row, code in enumerate(codes)}).fillna(-1).to_numpy(int)
+    nearest, km = _nearest_zones(sources, domain)
+    zone = np.where(stated >= 0, stated, nearest)
+
+    far = km > _OFFSHORE_KM
     if far.all():
-        raise InputError(f"Every point source lies over {km.min():,.0f} km from the zones. Check the CRS, and that "
-                         "longitude and latitude are not swapped.")  # fmt: skip
+        raise InputError(
+            f"Every point source lies over {km.min():,.0f} km from the zones.",
+            "Check the CRS, and that longitude and latitude are not swapped.",
+        )
+    has_totals = zone < len(names)
+    domestic = has_totals & _names_own_country(stated_codes, codes, has_totals & (km == 0))
     _leave_out(sources[far], f"Over {_OFFSHORE_KM} km from every zone", notes)
-    _leave_out(sources[foreign & ~far], "In a zone with no reported total", notes)
-    kept = ~foreign & ~far
-    if (guessed := kept & (km > 0) & (own < 0)).any():
-        notes.warn("sources", f"Outside every zone by up to {km[guessed].max():.3g} km, so taken for offshore and "
-                   f"counted to the nearest: {_summary(sources[guessed])}.")  # fmt: skip
+    _leave_out(sources[~domestic & ~far], "In a zone with no reported total", notes)
+    kept = domestic & ~far
+    guessed = kept & (km > 0) & (stated < 0)
+    if guessed.any():
+        notes.warn(
+            "sources",
+            f"Outside every zone by up to {km[guessed].max():.3g} km, so taken for offshore and counted to the "
+            f"nearest: {_summary(sources[guessed])}.",
+        )
     return sources[kept].assign(zone=names[zone[kept]], zone_row=zone[kept])
 
 
-def _nearest(points: Shapes, domain: Domain) -> tuple[Ints, Floats]:
-    """The nearest zone, or after those a polygon with no totals, and the distance to it in km."""
-    shapes = np.concatenate([domain.zones.geometry.to_numpy(), domain.others])
-    xy, point = np.unique(shapely.get_coordinates(points), axis=0, return_inverse=True)
-    zone, km = np.full(len(xy), -1), np.zeros(len(xy))
-    inside, holder = shapely.STRtree(shapely.points(xy)).query(shapes, predicate="intersects")[::-1]
+def _names_own_country(stated_codes: pd.Series, zone_codes: list[str], inside: Bools) -> Bools:
+    """Whether the code that a source states is one of this inventory. Foreign sources must not pass for offshore ones.
+
+    A code is accepted if it is empty, if a source ``inside`` the zones states it too, or if it begins a zone's code.
+    """
+    accepted = {"", *stated_codes[inside]}
+    for stated in stated_codes.unique():
+        if any(code.startswith(stated) for code in zone_codes):
+            accepted.add(stated)
+    return stated_codes.isin(accepted).to_numpy()
+
+
+def _nearest_zones(sources: pd.DataFrame, domain: Domain) -> tuple[Ints, Floats]:
+    """The nearest zone of each source, and its distance in km. Polygons without totals are numbered after the zones."""
+    zones = domain.zones.geometry.to_numpy()
+    shapes = np.concatenate([zones, domain.others.to_numpy()])
+    points, position = _distinct_points(sources)
+    zone = np.full(len(points), -1)
+    metres = np.zeros(len(points))
+    holder, inside = shapely.STRtree(points).query(shapes, predicate="intersects")
     first = first_of_each(inside, holder)
     zone[inside[first]] = holder[first]
-    if len(outside := np.flatnonzero(zone < 0)):
-        ruler = Ruler(domain.zones.crs, extent(domain.zones.geometry.to_numpy()))
-        on_plane = shapely.transform(np.concatenate([shapes, shapely.points(xy[outside])]), ruler.metres)
-        (at, found), metres = shapely.STRtree(on_plane[: len(shapes)]).query_nearest(
-            on_plane[len(shapes) :], return_distance=True, all_matches=False
-        )
-        km[outside] = np.inf
-        zone[outside[at]], km[outside[at]] = found, metres / 1000
-    return zone[point.ravel()], km[point.ravel()]
+    outside = zone < 0
+    if outside.any():
+        ruler = Ruler(domain.zones.crs, extent(zones))
+        zone[outside], metres[outside] = nearest_shapes(points[outside], shapes, ruler)
+    return zone[position], metres[position] / 1000
 
 
-def _source_groups(sources: pd.DataFrame, totals: Totals) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The source groups, and the totals that each may come off: its own sector, or those of its GNFR sector."""
-    source_groups = sources.groupby(INDEX, as_index=False, sort=False)["value"].sum()
-    source_groups["source_group"] = source_groups.index
-    rows = totals.rows[(totals.rows["value"] > 0) & totals.rows["year"].isin(source_groups["year"])]
-    rows = rows[INDEX].astype({"zone": object, "sector": object, "pollutant": object}).reset_index(names="row")
-    groups = {name: sector.gnfr for name, sector in totals.sectors.items()}
-    wanted = source_groups[[*INDEX, "source_group"]].astype({"zone": object, "sector": object, "pollutant": object})
-    exact = wanted.merge(rows, on=INDEX)
-    wanted = wanted[~wanted["source_group"].isin(exact["source_group"])]
-    as_parts = wanted.merge(rows.assign(sector=rows["sector"].map(groups)).dropna(), on=INDEX)
-    as_whole = wanted.assign(sector=wanted["sector"].map(gnfr_of)).dropna().merge(rows, on=INDEX)
-    steps = pd.concat([exact.assign(step=0), as_whole.assign(step=0), as_parts.assign(step=1)])
-    return source_groups, steps[["source_group", "row", "step"]]
+def _links_to_totals(groups: pd.DataFrame, totals: Totals) -> pd.DataFrame:
+    """Link each source group to the rows of the totals that it may come off.
+
+    A group comes off the total of its own sector. If there is none, a group of an NFR sector comes off the total of
+    its GNFR sector. A group of a GNFR sector is ``shared`` among the totals of its NFR sectors.
+    """
+    rows = totals.rows[(totals.rows["value"] > 0) & totals.rows["year"].isin(groups["year"])]
+    rows = rows[INDEX].astype(_NAMES_AS_TEXT).reset_index(names="row")
+    groups = groups[[*INDEX, "source_group"]].astype(_NAMES_AS_TEXT)
+    to_own_sector = groups.merge(rows, on=INDEX)
+
+    unlinked = groups[~groups["source_group"].isin(to_own_sector["source_group"])]
+    groups_by_gnfr = unlinked.assign(sector=unlinked["sector"].map(gnfr_of)).dropna()
+    to_gnfr_sector = groups_by_gnfr.merge(rows, on=INDEX)
+    gnfr = {name: sector.gnfr for name, sector in totals.sectors.items()}
+    rows_by_gnfr = rows.assign(sector=rows["sector"].map(gnfr)).dropna()
+    to_nfr_sectors = unlinked.merge(rows_by_gnfr, on=INDEX)
+
+    links = [
+        to_own_sector.assign(shared=False),
+        to_gnfr_sector.assign(shared=False),
+        to_nfr_sectors.assign(shared=True),
+    ]
+    return pd.concat(links)[["source_group", "row", "shared"]]
 
 
-def _take(
-    source_groups: pd.DataFrame, members: pd.DataFrame, totals: Totals, excess: float, notes: Notes
-) -> sparse.csr_array:
-    """Claims on one row come off first. Those on a GNFR sector then come off its sectors in proportion to the rest."""
-    left, size = totals.rows["value"].fillna(0).to_numpy(copy=True), len(source_groups)
-    parts, scaled = [], []
-    for step, own in members.groupby("step"):
-        source_group, row = own["source_group"].to_numpy(), own["row"].to_numpy()
-        room = sums_by(source_group, left[row], size)[source_group]
-        asked = source_groups["value"].to_numpy()[source_group] * (
-            left[row] / np.where(room > 0, room, 1) if step else 1
-        )
-        ratio = sums_by(row, asked, len(left))[row] / np.where(left[row] > 0, left[row], 1)
-        ratio[room == 0] = np.inf
-        parts.append((asked / np.maximum(ratio, 1), row, source_group))
-        over = pd.DataFrame({"source_group": source_group, "room": room, "ratio": ratio})[ratio > 1 + 1e-9]
-        scaled.append(over.drop_duplicates("source_group").merge(source_groups, on="source_group"))
-        left = np.maximum(left - sums_by(row, parts[-1][0], len(left)), 0)
-    _report_excess(pd.concat(scaled).sort_values("ratio", ascending=False), totals, excess, notes)
-    amount, row, source_group = map(np.concatenate, zip(*parts, strict=True))
-    return sparse.csr_array((amount, (row, source_group)), shape=(len(left), size))
+def _take(groups: pd.DataFrame, links: pd.DataFrame, totals: Totals, excess: float, notes: Notes) -> sparse.csr_array:
+    """How much of each source group comes off each total.
+
+    Groups that belong to one total come off first. Shared groups then come off in proportion to what remains.
+    """
+    remaining = totals.rows["value"].fillna(0).to_numpy(copy=True)
+    n_rows = len(remaining)
+    entries = []
+    too_large = []
+    for shared, step in links.groupby("shared"):
+        group = step["source_group"].to_numpy()
+        row = step["row"].to_numpy()
+        available = sums_by(group, remaining[row], len(groups))[group]
+        asked = groups["value"].to_numpy()[group]
+        if shared:
+            asked = asked * (remaining[row] / np.where(available > 0, available, 1))
+        ratio = sums_by(row, asked, n_rows)[row] / np.where(remaining[row] > 0, remaining[row], 1)
+        ratio[available == 0] = np.inf
+        granted = asked / np.maximum(ratio, 1)
+        entries.append((granted, row, group))
+        over = pd.DataFrame({"source_group": group, "available": available, "ratio": ratio})[ratio > 1 + _ROUNDING]
+        too_large.append(over.drop_duplicates("source_group").merge(groups, on="source_group"))
+        remaining = np.maximum(remaining - sums_by(row, granted, n_rows), 0)
+    _report_excess(pd.concat(too_large).sort_values("ratio", ascending=False), totals, excess, notes)
+    granted, row, group = map(np.concatenate, zip(*entries, strict=True))
+    return sparse.csr_array((granted, (row, group)), shape=(n_rows, len(groups)))
 
 
 def _report_excess(over: pd.DataFrame, totals: Totals, excess: float, notes: Notes) -> None:
-    def listed(rows: pd.DataFrame) -> str:
-        texts = (
-            f"{name_of_total(row)}: {row.ratio * row.room if row.room else row.value:.6g} against {row.room:.6g} "
-            f"{totals.units[row.pollutant].text}"
-            for row in rows.itertuples()
-        )
-        return f"{counted(len(rows), 'total')} ({first_few(texts)})"
-
-    if len(gross := over[over["ratio"] > 1 + excess + 1e-9]):
+    refused = over[over["ratio"] > 1 + excess + _ROUNDING]
+    if len(refused):
         raise InputError(
-            f"The point sources exceed {listed(gross)} by more than {excess:.0%}. Check their units, sectors and year.",
+            f"The point sources exceed {_exceeded(refused, totals)} by more than {excess:.0%}.",
+            "Check their units, sectors and year.",
             Advice("To scale them down to the totals all the same, raise {--source-excess}; inf allows any excess."),
         )
     if len(over):
-        notes.warn("sources", f"The point sources exceed {listed(over)}, and are scaled down to fit.")
+        notes.warn("sources", f"The point sources exceed {_exceeded(over, totals)}, and are scaled down to fit.")
+
+
+def _exceeded(over: pd.DataFrame, totals: Totals) -> str:
+    texts = []
+    for row in over.itertuples():
+        asked = row.ratio * row.available if row.available else row.value
+        unit = totals.units[row.pollutant].text
+        texts.append(f"{name_of_total(row)}: {asked:.6g} against {row.available:.6g} {unit}")
+    return f"{counted(len(over), 'total')} ({first_few(texts)})"

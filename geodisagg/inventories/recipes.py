@@ -1,13 +1,14 @@
-"""Keys as the runs that compute them: one for each key, and another for each year whose inputs differ."""
+"""The options from which each key is computed. A key whose inputs differ by year has a recipe for each year."""
 
 import os
-from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, is_dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+from .._util.spelling import Front
 from ..errors import InputError, first_few
 from ..messages import Advice, Message
 from ..options.checks import check_options
@@ -16,38 +17,41 @@ from ..options.definitions import DEFINITIONS, Options
 from ..options.families import PAPERS, choose_models
 from ..pipeline.provenance import checksums, from_manifest, sources
 from ..read.sources import existing, is_path, source_files
-from .domain import Domain, cell_options, zone_options
-from .settings import ABOVE_TABLES, NAMES, InventorySettings, mention, years_in
+from .domain import Domain
+from .fronts import PROXY_OPTIONS, SET_BY_INVENTORY, key_front
+from .settings import ABOVE_TABLES, NAMES, InventorySettings, years_in
 
+#: The key that every inventory has.
 AREA = "area"
+#: The column of the zones that a proxy splits. Only the shares of that split are used.
+ZONE_AREA = "area_km2"
 _YEAR = "{year}"
-SET_BY_INVENTORY = {"fine", "grid", "grid_crs", "each", "areas", "draws"}
-SET_BY_INVENTORY |= {name for name, definition in DEFINITIONS.items() if definition.group in ("running", "output")}
-# What a key without regional statistics may set.
-PROXY_OPTIONS = {"proxy", "fallback", "only_where", "exclude", "covariates", "intensive", "fill", "zonal", "subset"}
-PROXY_OPTIONS |= {"fine_table", "fine_key", "fine_where", "fine_sheet", "crs", "encoding", "decimal", "dash", "missing"}
 
 
 @dataclass(frozen=True, eq=False)
 class Recipe:
-    """A run whose prediction is a key. Without ``statistics`` its zones are the inventory's own."""
+    """The options of the run whose prediction is a key."""
 
     name: str
-    year: int | None  # of its inputs, if they are named by year
+    year: int | None  # of its inputs, if their names contain a year
     options: Options
-    statistics: bool
-    by_area: bool  # whether it has nothing else to go by
+    statistics: bool  # whether it has regional statistics; if not, its zones are those of the inventory
+    by_area: bool  # whether it has nothing but area to go by
     inputs: tuple[dict[str, str], ...]
 
     @property
-    def label(self) -> str:
-        return f"Key '{self.name}'" + ("" if self.year is None else f" of {self.year}")
+    def front(self) -> Front:
+        return key_front(self.statistics)
+
+    def errors(self) -> AbstractContextManager[None]:
+        """Say which key the enclosed errors are about, and spell their options as the key does."""
+        return self.front.errors(f"Key '{self.name}':" if self.year is None else f"Key '{self.name}' of {self.year}:")
 
 
 @dataclass(frozen=True, eq=False)
 class Recipes:
     items: tuple[Recipe, ...]
-    position: dict[tuple[str, int], int]  # by key and year
+    position: dict[tuple[str, int], int]  # in ``items``, by the name of the key and the year of the inventory
 
 
 def key_names(settings: InventorySettings) -> list[str]:
@@ -57,111 +61,124 @@ def key_names(settings: InventorySettings) -> list[str]:
 
 
 def check_keys(settings: InventorySettings, year: int) -> None:
-    """Refuse what is wrong in any key's options, used or not, before a layer is read."""
+    """Refuse what is wrong in the options of any key, used or not, before a layer is read."""
     for name in settings.keys:
-        with about(f"[keys.{name}]"):
-            _options(_given(settings, name, year)[0], settings, "zones", settings.grid_crs)
+        with _errors_of_table(settings, name):
+            given, _ = _given(settings, name, year)
+            _options(given, settings, "zones", settings.grid_crs)
 
 
 def plan_keys(settings: InventorySettings, needed: Collection[tuple[str, int]], domain: Domain) -> Recipes:
-    """The runs for some keys and years."""
+    """The recipes for some pairs of key and year. Years that have the same inputs share a recipe."""
     items: list[Recipe] = []
     position: dict[tuple[str, int], int] = {}
     made: dict[tuple[str, int | None], int] = {}
     for name, year in needed:
-        given, edition = _given(settings, name, year)
-        if (name, edition) not in made:
-            made[name, edition] = len(items)
-            with about(f"[keys.{name}]" + ("" if edition is None else f" for {year}")):
-                items.append(_recipe(name, edition, given, settings, domain))
-        position[name, year] = made[name, edition]
+        given, input_year = _given(settings, name, year)
+        if (name, input_year) not in made:
+            made[name, input_year] = len(items)
+            with _errors_of_table(settings, name, None if input_year is None else year):
+                items.append(_recipe(name, input_year, given, settings, domain))
+        position[name, year] = made[name, input_year]
     return Recipes(tuple(items), position)
 
 
-@contextmanager
-def about(label: str) -> Iterator[None]:
-    """Say which key an error is about."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{label}:", error.message) from error
+def _errors_of_table(settings: InventorySettings, name: str, year: int | None = None) -> AbstractContextManager[None]:
+    front = key_front(statistics="coarse" in normal(settings.keys.get(name, {})))
+    return front.errors(f"[keys.{name}]:" if year is None else f"[keys.{name}] for {year}:")
 
 
 def _given(settings: InventorySettings, name: str, year: int) -> tuple[dict[str, Any], int | None]:
-    """A key's options for a year, and the year that stands for ``{year}`` in them."""
+    """The options of a key in one year, and the year that stands for ``{year}`` in them."""
     table = normal(settings.keys.get(name, {}))
+    has_years = "years" in table
     try:
-        editions = years_in(table.pop("years", year))
+        input_years = years_in(table.pop("years", year))
     except TypeError as error:
         raise InputError(Message("{--years} takes {form}.", form=error)) from None
-    edition = min(editions or [year], key=lambda own: (abs(own - year), own))
-    dated = _YEAR in repr(table)
-    if "years" in settings.keys.get(name, {}) and not dated:
+    # The nearest year is taken, and of two the earlier.
+    input_year = min(input_years or [year], key=lambda candidate: (abs(candidate - year), candidate))
+    is_dated = _YEAR in repr(table)
+    if has_years and not is_dated:
         raise InputError(Message("{--years} has no meaning in a key without {{year}}."), ABOVE_TABLES)
-    if misplaced := [setting for setting in table if setting in NAMES and setting not in DEFINITIONS]:
-        raise InputError(Message("{setting} is not an option of a key.", setting=mention(misplaced[0])), ABOVE_TABLES)
-    return options_in(_dated(table, str(edition)), settings.key_folder, "run"), edition if dated else None
+    for setting in table:
+        if setting in NAMES and setting not in DEFINITIONS:
+            raise InputError(f"'{setting}' is not an option of a key.", ABOVE_TABLES)
+    given = options_in(_with_year(table, str(input_year)), settings.key_folder, "run")
+    return given, input_year if is_dated else None
 
 
-def _dated(value: Any, year: str) -> Any:
+def _with_year(value: Any, year: str) -> Any:
     if isinstance(value, str | Path):
         return str(value).replace(_YEAR, year)
     if isinstance(value, Mapping):
-        return {name: _dated(item, year) for name, item in value.items()}
+        return {name: _with_year(item, year) for name, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_dated(item, year) for item in value]
+        return [_with_year(item, year) for item in value]
     if is_dataclass(value) and not isinstance(value, type):
-        return replace(value, **_dated(vars(value), year))
+        return replace(value, **_with_year(vars(value), year))
     return value
 
 
-def _in_full(source: Any, start: Path) -> Any:
-    """A path that holds in any folder, since Dask's workers have their own."""
+def _absolute(source: Any, start: Path) -> Any:
+    """Make a path absolute, because the workers of a Dask cluster run in other folders."""
     if isinstance(source, str) and not os.path.isabs(source):
-        full = located(source, Path.cwd())
-        source = full if any(map(os.path.exists, source_files(full))) else source
+        absolute = located(source, Path.cwd())
+        if any(map(os.path.exists, source_files(absolute))):
+            source = absolute
     return from_manifest(source, start)
 
 
 def _options(
     given: dict[str, Any], settings: InventorySettings, zones: Any, crs: Any, find: Callable[..., Any] = from_manifest
 ) -> Options:
-    if ours := sorted(SET_BY_INVENTORY.intersection(given)):
-        raise InputError(f"'{ours[0]}' is not for a key: the inventory sets the cells and the output for all keys.")
+    """Check the options of a key, and add those that the inventory sets. ``crs`` is that of the cells."""
+    if refused := sorted(SET_BY_INVENTORY.intersection(given)):
+        raise InputError(f"'{refused[0]}' is not for a key: the inventory sets the cells and the output for all keys.")
     if "coarse" not in given:
-        if foreign := sorted(
-            name for name in given.keys() - PROXY_OPTIONS if (name, given[name]) != ("model", "naive")
-        ):
-            raise InputError(
-                Message(
-                    "{names} would need {COARSE}, the regional statistics to fit a model to.", names=first_few(foreign)
-                )
-            )
-        if given["covariates"] and not given.keys() & {"proxy", "only_where"}:
-            raise InputError(
-                "It measures something, and does not say what to split by.",
-                Advice(
-                    "Add {--proxy:COLUMN}, such as roads_km for {--lines:roads.gpkg}, or add {COARSE} and {--value}."
-                ),
-            )
-        given = given | zone_options(zones)
+        # These errors advise regional statistics, so they are spelled as for a key that has them.
+        with key_front(statistics=True).errors():
+            _check_proxy(given)
+        given = given | {"coarse": zones, "value": ZONE_AREA, "zone_id": "zone", "model": "naive"}
+    cells = {"fine": settings.fine} if settings.grid is None else {"grid": settings.grid, "grid_crs": crs}
     locate = partial(find, start=settings.key_folder.absolute())
-    options = check_options("run", cell_options(settings, crs) | given, locate)
+    options = check_options("run", cells | {"crs": settings.crs} | given, locate)
     choices = choose_models("run", options)
     if len(options.value) > 1 or len(choices) > 1 or options.kind != "total":
         raise InputError(Message("A key is one {--value} of totals under one {--model}. Give each a key of its own."))
     return replace(options, keep_totals=choices[0].family in PAPERS)
 
 
+def _check_proxy(given: dict[str, Any]) -> None:
+    refused = given.keys() - PROXY_OPTIONS
+    if given.get("model") == "naive":
+        refused.discard("model")
+    if refused:
+        reason = Message("would need {COARSE}, the regional statistics to fit a model to.")
+        raise InputError(first_few(sorted(refused)), reason)
+    if given["covariates"] and not given.keys() & {"proxy", "only_where"}:
+        raise InputError(
+            "It measures something, and does not say what to split by.",
+            Advice("Add {--proxy:COLUMN}, such as roads_km for the lines of roads.gpkg."),
+            Advice("Or add {COARSE} and {--value}."),
+        )
+
+
 def _recipe(
-    name: str, edition: int | None, given: dict[str, Any], settings: InventorySettings, domain: Domain
+    name: str, input_year: int | None, given: dict[str, Any], settings: InventorySettings, domain: Domain
 ) -> Recipe:
     options = _options(given, settings, domain.zones, domain.cells.crs)
     statistics = "coarse" in given
-    own = replace(options, fine=None, coarse=options.coarse if statistics else None)
-    for role, source in sources(own):
+    # The cells and the inventory's zones are inputs of the inventory, and not of its keys.
+    own_inputs = replace(options, fine=None, coarse=options.coarse if statistics else None)
+    for role, source in sources(own_inputs):
         if is_path(source):
             existing(source, role)
-    by_area = given.keys() <= {"proxy", "covariates", "model"} and options.proxy in (None, AREA)
-    options = _options(given, settings, domain.zones, domain.cells.crs, _in_full)
-    return Recipe(name, edition, options, statistics, by_area, checksums(own))
+    return Recipe(
+        name=name,
+        year=input_year,
+        options=_options(given, settings, domain.zones, domain.cells.crs, _absolute),
+        statistics=statistics,
+        by_area=given.keys() <= {"proxy", "covariates", "model"} and options.proxy in (None, AREA),
+        inputs=checksums(own_inputs),
+    )

@@ -10,11 +10,14 @@ from typing import Any
 from .._util.tomlfile import read_toml
 from ..errors import InputError, check_choice, suggest
 from ..messages import Mention, Message
+from ..options.checks import missing_codes
 from ..options.config import located, normal
+from ..options.definitions import DEFINITIONS, Options
 from .read.cells import year_of
 
 FORMAT_VERSION = 1
 ABOVE_TABLES = "Settings go above all [tables]."
+_AS_IN_RUN = ("grid", "grid_crs", "fine", "crs", "encoding", "decimal", "dash", "missing", "overlap", "partial")
 
 
 @dataclass(frozen=True)
@@ -36,10 +39,20 @@ class InventorySettings:
     crs: Any = None
     encoding: str | None = None
     decimal: str | None = None
+    dash: str = "zero"
+    missing: tuple[str, ...] = ()
+    sheet: str | None = None
+    overlap: float | None = None
+    partial: str = "whole"
     keys: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     sectors: Mapping[str, Any] = field(default_factory=dict)
     file: Path | None = None
     key_folder: Path = Path()
+
+    @property
+    def run_options(self) -> Options:
+        """The settings that mean what the options of a run mean, as those options."""
+        return Options(**{name: getattr(self, name) for name in _AS_IN_RUN})
 
 
 def mention(setting: str) -> Mention:
@@ -49,7 +62,8 @@ def mention(setting: str) -> Mention:
 
 def read_settings(file: Path | None, given: Mapping[str, Any] | None = None) -> InventorySettings:
     """The settings of a file, with those that are ``given`` in place of its own."""
-    given = _typed({name: value for name, value in (given or {}).items() if value is not None}, Path())
+    given = {name: value for name, value in (given or {}).items() if value is not None}
+    given = _typed(given, Path())
     stored: dict[str, Any] = {}
     if file is not None:
         content = read_toml(file)
@@ -59,8 +73,8 @@ def read_settings(file: Path | None, given: Mapping[str, Any] | None = None) -> 
             raise InputError(f"In '{file}':", error.message) from error
         if "grid" in given or "fine" in given:
             stored = {name: value for name, value in stored.items() if name not in ("grid", "grid_crs", "fine")}
-    folder = Path() if file is None or "keys" in given else file.parent
-    settings = InventorySettings(**stored | given, file=file, key_folder=folder)
+    key_folder = Path() if file is None or "keys" in given else file.parent
+    settings = InventorySettings(**stored | given, file=file, key_folder=key_folder)
     _check(settings, "The inventory" if file is None else f"'{file}'")
     return settings
 
@@ -75,6 +89,7 @@ def _versioned(content: dict[str, Any]) -> dict[str, Any]:
 
 
 def _typed(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """Check the form of each setting, and resolve its paths from ``folder``."""
     typed = {}
     for name, value in table.items():
         if name not in _FORMS:
@@ -115,7 +130,10 @@ def _check(settings: InventorySettings, label: str) -> None:
     if settings.grid_crs is not None and settings.grid is None:
         raise InputError(Message("{--grid-crs} has no meaning without {--grid}."))
     check_choice(settings.group, ("gnfr", "none"), Message("{--group}"))
-    check_choice(settings.decimal or ".", (".", ","), Message("{--decimal}"))
+    for name in ("decimal", "dash", "partial"):
+        if (value := getattr(settings, name)) is not None:
+            check_choice(value, DEFINITIONS[name].choices, Message("{setting}", setting=mention(name)))
+    missing_codes(settings.run_options)
 
 
 def _source(value: Any) -> Any:
@@ -144,6 +162,20 @@ def _share(value: Any) -> float:
     return float(value)
 
 
+def _part(value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < 1:
+        raise TypeError("a share from 0 to below 1, such as 0.05")
+    return float(value)
+
+
+def _text_or_number(value: Any) -> str:
+    if isinstance(value, Real) and not isinstance(value, bool):
+        return str(value)
+    if not isinstance(value, str) or not value.strip():
+        raise TypeError("a number, or text in quotes")
+    return value
+
+
 def _table(value: Any) -> dict[str, Any]:
     if not isinstance(value, Mapping):
         raise TypeError("a table")
@@ -151,6 +183,8 @@ def _table(value: Any) -> dict[str, Any]:
 
 
 def _several(form: Callable[[Any], Any]) -> Callable[[Any], tuple[Any, ...]]:
+    """The form of a setting that takes one value of this form, or a list of them."""
+
     def typed(value: Any) -> tuple[Any, ...]:
         many = isinstance(value, Iterable) and not isinstance(value, str | Mapping) and not hasattr(value, "columns")
         return tuple(map(form, value if many else [value]))
@@ -181,6 +215,11 @@ _FORMS: dict[str, Callable[[Any], Any]] = {
     "crs": lambda value: value,
     "encoding": _text,
     "decimal": _text,
+    "dash": _text,
+    "missing": _several(_text_or_number),
+    "sheet": _text_or_number,
+    "overlap": _part,
+    "partial": _text,
     "keys": _keys,
     "sectors": _table,
 }

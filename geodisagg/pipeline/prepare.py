@@ -1,9 +1,9 @@
 """From options to the problems that the models see: read, overlay, neighbours, covariates."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
+from scipy import sparse
 
 from .. import models
 from .._util.arrays import Floats
@@ -20,59 +20,69 @@ from ..write.gpkg_layer import MOST_FIELDS
 from ..write.output import RASTER_SUFFIXES
 from . import attributes
 from .gaps import report_coverage, report_known_outside, report_unknown_zones
-from .loading import extend_layers, run_layers, validate_layers
+from .loading import extend_layers, levels_of, run_layers, validate_layers
 from .lookup import lookups, measured_columns
 from .masks import without_excluded
 from .requests import reading_of
 from .study import Layers, Study
 from .variables import make_variables
 
-_LAYERS = {"run": run_layers, "extend": extend_layers, "validate": validate_layers}
+_LOADERS = {"run": run_layers, "extend": extend_layers, "validate": validate_layers}
+_COLUMNS_PER_PREDICTION = {"run": 5, "validate": 6, "extend": 8}
 
 
-def prepare(command: str, options: Options, notes: Notes, *, shapes: bool = False) -> Study:
-    """All the work before the first fit. Values and models share it. ``shapes`` keeps those of the pieces."""
+def prepare(command: str, options: Options, notes: Notes) -> Study:
+    """Do all the work before the first fit. All values and models share it."""
     choices = choose_models(command, options)
     areas = None
     if options.areas is not None:
         areas = read_layer(options.areas, role=Message("{--areas}"), notes=notes, reading=reading_of(options))
-    layers = _LAYERS[command](options, notes)
+    layers = _LOADERS[command](options, notes)
     report_coverage(layers, options, notes)
+    study = study_of(command, layers, options, notes)
+    layers = study.layers
+    if not any(choice.family in SAMPLING for choice in choices):
+        # Only sums of draws need the shapes of the pieces again. Millions of shapes take as much memory as the fit.
+        without_shapes = replace(layers.pieces, geometry=np.empty(0, dtype=object))
+        layers = replace(layers, pieces=without_shapes, uncut=None)
+    return replace(study, layers=layers, areas=areas)
+
+
+def study_of(command: str, layers: Layers, options: Options, notes: Notes, W: sparse.csr_array | None = None) -> Study:
+    """Measure the covariates on layers that are already overlaid, and make the variables.
+
+    ``W`` holds the neighbours of the pieces, if the caller has found them already.
+    """
+    choices = choose_models(command, options)
     _refuse_early(layers, choices, options)
     layers = without_excluded(layers, options, notes)
-    found = lookups(layers, list(dict.fromkeys(level for _, level in layers.origins.values())), options, notes)
-    first, (measured, labels) = next(iter(found.values())), measured_columns(found)
-    if shared := set(first.covariates.names) & set(layers.truths):
-        raise InputError(
-            f"'{min(shared)}' is both the value to predict and a covariate.", Advice("Drop it from {--covariate}.")
-        )
-    if options.output is not None:
-        _check_width(
-            options.output, len(layers.units.columns) + len(measured), len(layers.origins) * len(choices), command
-        )
-    supports = _supports(layers, attributes.weights(first, options.weight, notes), choices, options, notes)
+    if layers.uncut is not None:
+        W = None  # Pieces that were cut may no longer touch.
+
+    by_level = lookups(layers, levels_of(layers.origins), options, notes)
+    lookup = next(iter(by_level.values()))
+    measured, labels = measured_columns(by_level)
+    if both := set(lookup.covariates.names) & set(layers.truths):
+        problem = f"'{min(both)}' is both the value to predict and a covariate."
+        raise InputError(problem, Advice("Drop it from {--covariate}."))
+    n_predicted = len(layers.origins) * len(choices) * _COLUMNS_PER_PREDICTION[command]
+    _check_width(len(layers.units.columns) + len(measured) + 1 + n_predicted, options)
+
+    weights = attributes.weights(lookup, options.weight, notes)
+    supports = {
+        rule: _support(layers, rule, W, weights, options, notes)
+        for rule in dict.fromkeys(choice.neighbours for choice in choices)
+    }
     if command == "validate":
-        C, unit = next(iter(supports.values())).C, layers.pieces.unit
-        layers = replace(layers, values={name: C @ layers.units[name].to_numpy(float)[unit] for name in layers.truths})
-        found = {level: replace(lookup, layers=layers) for level, lookup in found.items()}
-    variables, margins = make_variables(layers, found, supports, choices, options, notes)
+        layers = _with_summed_truths(layers, next(iter(supports.values())))
+        by_level = {level: replace(found, layers=layers) for level, found in by_level.items()}
+
+    variables, margins = make_variables(layers, by_level, supports, choices, options, notes)
     report_unknown_zones(layers, variables, notes)
     report_known_outside(layers, variables, notes)
-    weight = None if options.weight is None else first.resolve(options.weight, Message("{--weight}"))
+    weight_column = None if options.weight is None else lookup.resolve(options.weight, Message("{--weight}"))
     regions = None if options.region is None else attributes.regions(layers, options.region, notes)
-    if not shapes and not any(choice.family in SAMPLING for choice in choices):
-        # Only sums of draws need the pieces' shapes again, and millions of them rival the fit for memory.
-        layers = replace(layers, pieces=replace(layers.pieces, geometry=np.empty(0, dtype=object)), uncut=None)
-    return Study(layers, variables, margins, measured, labels, weight, regions, areas)
-
-
-def _check_width(output: Path, given: int, predictions: int, command: str) -> None:
-    columns = given + 1 + predictions * {"run": 5, "validate": 6, "extend": 8}[command]
-    if output.suffix.lower() == ".gpkg" and columns > MOST_FIELDS:
-        raise InputError(
-            f"The result would have {columns:,} columns, and a GeoPackage holds {MOST_FIELDS:,}. "
-            "Write .parquet or .csv, or split fewer values at a time."
-        )
+    return Study(layers, variables, margins, measured, labels, weight_column, regions, areas=None)
 
 
 def _refuse_early(layers: Layers, choices: tuple[Choice, ...], options: Options) -> None:
@@ -83,27 +93,45 @@ def _refuse_early(layers: Layers, choices: tuple[Choice, ...], options: Options)
     if as_raster and options.grid is None and detect_grid(layers.units) is None:
         raise InputError(
             f"'{options.output}' is a raster format, and the units are not cells of a regular grid.",
-            Message("Use {--grid}, or write .gpkg, .parquet or .csv."),
+            "Write .gpkg, .parquet or .csv.",
+            Advice("For a raster, use {--grid}."),
         )
 
 
-def _supports(
-    layers: Layers, weight: Floats | None, choices: tuple[Choice, ...], options: Options, notes: Notes
-) -> dict[str, Support]:
-    """One support for each kind of neighbours in use."""
+def _check_width(n_columns: int, options: Options) -> None:
+    """Refuse a result that has more columns than its format can hold."""
+    if options.output is not None and options.output.suffix.lower() == ".gpkg" and n_columns > MOST_FIELDS:
+        raise InputError(
+            f"The result would have {n_columns:,} columns, and a GeoPackage holds {MOST_FIELDS:,}. "
+            "Write .parquet or .csv, or split fewer values at a time."
+        )
+
+
+def _support(
+    layers: Layers, rule: str, W: sparse.csr_array | None, weights: Floats | None, options: Options, notes: Notes
+) -> Support:
+    """The pieces as the models see them, with neighbours by one rule."""
     pieces = layers.pieces
-    return {
-        rule: Support(
-            W=neighbours(pieces, rule=rule, tolerance=options.tolerance, unit_ids=layers.unit_ids, notes=notes),
-            zone=np.asarray(pieces.zone),
-            unit=np.asarray(pieces.unit),
-            share=pieces.share,
-            area=pieces.area,
-            xy=pieces.xy,
-            n_zones=pieces.n_zones,
-            n_units=pieces.n_units,
-            kind="mean" if options.kind == "mean" else "total",
-            weight=weight,
-        )
-        for rule in dict.fromkeys(choice.neighbours for choice in choices)
-    }
+    if W is None:
+        W = neighbours(pieces, rule=rule, tolerance=options.tolerance, unit_ids=layers.unit_ids, notes=notes)
+    return Support(
+        W=W,
+        zone=np.asarray(pieces.zone),
+        unit=np.asarray(pieces.unit),
+        share=pieces.share,
+        area=pieces.area,
+        xy=pieces.xy,
+        n_zones=pieces.n_zones,
+        n_units=pieces.n_units,
+        kind="mean" if options.kind == "mean" else "total",
+        weight=weights,
+    )
+
+
+def _with_summed_truths(layers: Layers, support: Support) -> Layers:
+    """Give the zones of a validation their values, which are the sums or means of the fine truth."""
+    values = {}
+    for name in layers.truths:
+        truth = layers.units[name].to_numpy(float)
+        values[name] = support.C @ truth[layers.pieces.unit]
+    return replace(layers, values=values)

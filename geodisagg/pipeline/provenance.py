@@ -16,18 +16,31 @@ from ..read.sources import Registered, sha256_of, source_files
 from .each import Level
 
 _SOURCES = tuple(name for name, definition in DEFINITIONS.items() if definition.form == "source")
-# How a run is driven has no bearing on its numbers, and a scheduler's address is not for handing on.
+# These options do not change the numbers, and the address of a scheduler should not be passed on with a result.
 _UNRECORDED = ("scheduler", "quiet", "verbose", "json", "overwrite")
 
 
 def sources(options: Options) -> Iterator[tuple[str, Any]]:
     """Every input, with its role."""
-    yield from ((name, getattr(options, name)) for name in _SOURCES if getattr(options, name) is not None)
-    for item in options.covariates:
-        for tile in () if isinstance(item, str) else item.source if isinstance(item.source, tuple) else [item.source]:
-            every = Level(options.each, "*").name(tile)
-            files = [tile] if every is tile else sorted(glob.glob(Level(options.each, "*").name(glob.escape(tile))))
-            yield from ((type(item).__name__.lower(), source) for source in files)
+    for name in _SOURCES:
+        if getattr(options, name) is not None:
+            yield name, getattr(options, name)
+    for covariate in options.covariates:
+        if isinstance(covariate, str):
+            continue
+        role = type(covariate).__name__.lower()
+        tiles = covariate.source if isinstance(covariate.source, tuple) else [covariate.source]
+        for tile in tiles:
+            for source in _at_every_level(tile, options.each):
+                yield role, source
+
+
+def _at_every_level(source: Any, each: str | None) -> list[Any]:
+    """The files that a path such as ``clc_{year}.tif`` stands for. Any other source stands for itself."""
+    any_level = Level(each, "*")
+    if any_level.name(source) is source:
+        return [source]
+    return sorted(glob.glob(any_level.name(glob.escape(source))))
 
 
 def input_files(options: Options) -> list[Path]:
@@ -49,18 +62,20 @@ def from_manifest(source: Any, start: Path) -> Any:
 
 def checksums(options: Options) -> tuple[dict[str, str], ...]:
     """The SHA-256 of every file behind the inputs, and of the content of frames."""
-    rows = []
-    for role, source in sources(options):
-        if not isinstance(source, str):
-            rows.append({"role": role, "source": _plain(source), "sha256": _frame_checksum(source)})
-            continue
-        rows += [{"role": role, "source": str(path), "sha256": sha256_of(path)} for path in source_files(source)]
-    return tuple(rows)
+    return tuple(row for role, source in sources(options) for row in source_checksums(role, source))
+
+
+def source_checksums(role: str, source: Any) -> list[dict[str, str]]:
+    """A row for a frame, or a row for each file behind a path."""
+    if not isinstance(source, str):
+        return [{"role": role, "source": _plain(source), "sha256": _frame_checksum(source)}]
+    return [{"role": role, "source": str(path), "sha256": sha256_of(path)} for path in source_files(source)]
 
 
 def _frame_checksum(source: Any) -> str:
     digest = hashlib.sha256()
-    for name, column in (source.to_frame() if isinstance(source, pd.Series) else source).items():
+    frame = source.to_frame() if isinstance(source, pd.Series) else source
+    for name, column in frame.items():
         if hasattr(column, "to_wkb"):
             column = column.to_wkb()
         elif column.dtype == object:
@@ -72,12 +87,14 @@ def _frame_checksum(source: Any) -> str:
 
 def recorded(command: str, options: Options, weight: Any) -> dict[str, Any]:
     """The options that have a value, defaults included, as plain data. The weight is named by its true column."""
-    kept = (name for name in definitions(command) if name not in _UNRECORDED)
-    return {
-        name: _plain(getattr(options, name))
-        for name in kept
-        if is_given(options, name) or getattr(options, name) not in (None, (), {})
-    } | ({} if options.weight is None else {"weight": None if weight is None else str(weight)})
+    record = {}
+    for name in definitions(command):
+        value = getattr(options, name)
+        if name not in _UNRECORDED and (is_given(options, name) or value not in (None, (), {})):
+            record[name] = _plain(value)
+    if options.weight is not None:
+        record["weight"] = None if weight is None else str(weight)
+    return record
 
 
 def _plain(value: Any) -> Any:
@@ -93,5 +110,6 @@ def _plain(value: Any) -> Any:
         return [_plain(item) for item in value]
     if is_dataclass(value):
         parts = {item.name: getattr(value, item.name) for item in fields(value)}
-        return {"type": type(value).__name__.lower()} | {k: _plain(v) for k, v in parts.items() if v is not None}
+        given = {name: _plain(part) for name, part in parts.items() if part is not None}
+        return {"type": type(value).__name__.lower()} | given
     return str(value)

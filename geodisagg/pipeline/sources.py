@@ -4,17 +4,15 @@ from dataclasses import dataclass
 
 import geopandas as gpd
 import numpy as np
-import shapely
 
-from .._util.arrays import Floats, Ints, sums_by
+from .._util.arrays import Bools, Floats, Ints, sums_by
 from .._util.notes import Notes
 from ..errors import InputError, counted, first_few
-from ..geometry.measure import reproject
-from ..geometry.overlay import locate
+from ..geometry.points import NEAREST_LAND_METRES, Placement, place_points
 from ..messages import Advice, Message
 from ..options.definitions import Options
 from ..read.columns import find_column, matching_columns, numeric_column
-from ..read.layers import read_layer
+from ..read.points import PointLayer, read_points
 from ..read.tables.conditions import condition_columns
 from ..read.tables.levels import level_names
 from .each import Level
@@ -26,73 +24,94 @@ _ROLE = Message("{--sources}")
 
 @dataclass(frozen=True, eq=False)
 class PointSources:
-    layer: gpd.GeoDataFrame
-    row: Ints  # of each point; a multipoint has several
-    piece: Ints  # of each point, -1 for none
+    """The point sources of a run, and the piece in which each counts."""
+
+    layer: PointLayer
+    placement: Placement
     n_pieces: int
 
     @classmethod
     def read(cls, layers: Layers, options: Options, notes: Notes) -> "PointSources":
-        layer = read_layer(
-            options.sources, role=_ROLE, notes=notes, reading=reading_of(options), geometry="point",
-            sheet=options.source_sheet,
-        )  # fmt: skip
-        for name in condition_columns(options.where):
-            for column in [] if name.startswith("#") else matching_columns(layer, name):
-                if len(entries := dict.fromkeys(level_names(layer[column]))) > 1:
-                    message = Message(
-                        "{--where} does not pick among the point sources, which all count, though they differ in "
-                        "'{column}' ({entries}). Give only those that belong to the totals.",
-                        column=column,
-                        entries=first_few(entries),
-                    )
-                    notes.warn("sources", message)
-        points, row = shapely.get_parts(layer.geometry.to_numpy(), return_index=True)
-        pieces = layers.uncut or layers.pieces  # a plant may stand on excluded ground
-        piece = locate(reproject(points, layer.crs, pieces.crs), pieces)
-        if not (piece >= 0).any():
+        layer = read_points(options.sources, _ROLE, notes, reading_of(options), options.source_sheet)
+        _warn_of_unused_conditions(layer.frame, options, notes)
+        # A plant may stand on excluded ground, so the pieces are taken as they were before that was cut out.
+        pieces = layers.uncut or layers.pieces
+        units_left_out = layers.units.geometry[layers.excluded]
+        placement = place_points(layer.points, layer.frame.crs, pieces, other_land=units_left_out)
+        if placement.left_out.all():
             raise InputError(Message("No point of {--sources} lies in a unit. Check the layer and its CRS."))
-        return cls(layer, row, piece, len(pieces.unit))
+        return cls(layer, placement, len(pieces.unit))
 
     def has(self, column: str | None) -> bool:
-        return column is not None and bool(matching_columns(self.layer, column))
+        return column is not None and bool(matching_columns(self.layer.frame, column))
 
     def placed(self, column: str, name: str, rows: Level, signed: bool, options: Options, notes: Notes) -> Floats:
-        """The amount of a value in each piece, from the ``rows`` of one level if the layer is a long one."""
+        """The amount of the value ``name`` in each piece. In a long layer, only the ``rows`` of one level count."""
+        amounts = self.layer.per_point(self._amounts(column, rows, signed, options, notes))
+        if options.integer and (amounts != np.rint(amounts)).any():
+            problem = f"The point sources' '{column}' are not whole numbers:"
+            raise InputError(problem, Message("round them, or drop {--integer}."))
+        left_out = self.placement.left_out
+        placed = sums_by(self.placement.piece[~left_out], amounts[~left_out], self.n_pieces)
+        moved = self.placement.moved & (amounts != 0)
+        if moved.any():
+            notes.warn(
+                "sources",
+                f"Outside the units by at most {NEAREST_LAND_METRES:g} m, so counted in the nearest one:",
+                self._account(moved, amounts, column),
+            )
+        if left_out.any():
+            notes.warn(
+                "sources", "In no unit, so not taken out of any total:", self._account(left_out, amounts, column)
+            )
+        notes.info("sources", f"Point sources hold {placed.sum():,.6g} of '{name}', kept in their own units.")
+        return placed
+
+    def _amounts(self, column: str, rows: Level, signed: bool, options: Options, notes: Notes) -> Floats:
+        """The amount in each row of the layer. An empty cell counts as zero."""
+        frame = self.layer.frame
         try:
-            amount = numeric_column(self.layer, column, label=_ROLE, notes=notes, reading=reading_of(options))
+            amounts = numeric_column(frame, column, label=_ROLE, notes=notes, reading=reading_of(options))
         except InputError as error:
             raise InputError(error.message, Advice("{--source-amount} names the column of amounts.")) from error
         if rows.column is not None:
-            entries = level_names(self.layer[find_column(self.layer, rows.column, label=_ROLE)])
-            amount = np.where(entries == rows.entry, amount, 0)
+            entries = level_names(frame[find_column(frame, rows.column, label=_ROLE)])
+            amounts = np.where(entries == rows.entry, amounts, 0)
             if rows.entry not in entries:
-                notes.warn("sources", f"No point source has '{rows.entry}' in '{rows.column}', which holds "
-                           f"{first_few(dict.fromkeys(entries))}.")  # fmt: skip
-        if blank := int(np.isnan(amount).sum()):
+                found = first_few(dict.fromkeys(entries))
+                notes.warn("sources", f"No point source has '{rows.entry}' in '{rows.column}', which holds {found}.")
+        if blank := int(np.isnan(amounts).sum()):
             notes.warn("sources", f"With no amount in '{column}', so passed over: {counted(blank, 'point source')}.")
-        if not signed and len(sinks := np.flatnonzero(amount < 0)):
-            named = f"{_named(sinks)}, with {amount[sinks].sum():,.6g} in all"
+        sinks = np.flatnonzero(amounts < 0)
+        if len(sinks) and not signed:
             notes.warn(
                 "sources",
-                f"Negative in '{column}', so their units may be too: {named}.",
+                f"Negative in '{column}', so their units may be too:",
+                f"{_named(sinks)}, with {amounts[sinks].sum():,.6g} in all.",
                 Advice("If that marks a missing amount, use {--missing}."),
             )
-        amount, inside = np.nan_to_num(amount), self.piece >= 0
-        each = amount[self.row] / np.bincount(self.row)[self.row]
-        if options.integer and (each != np.rint(each)).any():
-            raise InputError(
-                Message(
-                    "The point sources' '{column}' are not whole numbers: round them, or drop {--integer}.",
+        return np.nan_to_num(amounts)
+
+    def _account(self, chosen: Bools, amounts: Floats, column: str) -> str:
+        """Name the sources that some points belong to, and say how much these points hold."""
+        named = _named(np.unique(self.layer.row[chosen]))
+        return f"{named}, with {amounts[chosen].sum():,.6g} of the sources' {amounts.sum():,.6g} in '{column}'."
+
+
+def _warn_of_unused_conditions(frame: gpd.GeoDataFrame, options: Options, notes: Notes) -> None:
+    """Warn if the sources differ in a column by which the rows of the totals are picked, such as the year."""
+    names = [name for name in condition_columns(options.where) if not name.startswith("#")]
+    for name in names:
+        for column in matching_columns(frame, name):
+            entries = dict.fromkeys(level_names(frame[column]))
+            if len(entries) > 1:
+                message = Message(
+                    "{--where} does not pick among the point sources, which all count, though they differ in "
+                    "'{column}' ({entries}). Give only those that belong to the totals.",
                     column=column,
+                    entries=first_few(entries),
                 )
-            )
-        placed = sums_by(self.piece[inside], each[inside], self.n_pieces)
-        if len(lost := np.union1d(self.row[~inside], np.setdiff1d(np.arange(len(amount)), self.row))):
-            held = f"{amount.sum() - placed.sum():,.6g} of the sources' {amount.sum():,.6g} in '{column}'"
-            notes.warn("sources", f"In no unit, so not taken out of any total: {_named(lost)}, with {held}.")
-        notes.info("sources", f"Point sources hold {placed.sum():,.6g} of '{name}', kept in their own units.")
-        return placed
+                notes.warn("sources", message)
 
 
 def _named(rows: Ints) -> str:

@@ -1,11 +1,11 @@
-"""The formats of a result, chosen by extension, and the checks that come before any work."""
+"""Write a result or an inventory in the format that the extension names, and check the path before any work."""
 
 from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Iterable, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -17,37 +17,94 @@ from ..messages import Advice, Message
 if TYPE_CHECKING:
     from ..results.data import ResultData
 
-# extension: the module of this package whose `write(result, path)` makes it
-_WRITERS = {
-    ".gpkg": "geopackage",
-    ".parquet": "geoparquet",
-    ".geoparquet": "geoparquet",
-    ".csv": "spreadsheet",
-    ".tif": "geotiff",
-    ".tiff": "geotiff",
-    ".nc": "netcdf",
-}
-# writer: library, extra, purpose
-_EXTRAS = {
-    "geoparquet": ("pyarrow.parquet", "parquet", "Writing GeoParquet"),
-    "netcdf": ("netCDF4", "netcdf", "Writing NetCDF"),
-}
+NETCDF_LIBRARY = ("netCDF4", "netcdf", "Writing NetCDF")
 RASTER_SUFFIXES = (".tif", ".tiff", ".nc")
 
 
-def check_output(path: str | Path, *, overwrite: bool, inputs: Iterable[str | Path] = ()) -> None:
-    """Refuse a result's path if its format is unknown or not installed, or if `check_destination` does."""
+@dataclass(frozen=True)
+class Writer:
+    """The function ``function(content, path)`` that writes one format. Its module is imported when it is needed."""
+
+    module: str
+    function: str = "write"
+    library: tuple[str, str, str] | None = None  # the arguments of `require`, if it needs an optional library
+
+
+@dataclass(frozen=True)
+class Formats:
+    """The formats in which one kind of content can be written."""
+
+    package: str  # that holds the modules of the writers
+    writers: Mapping[str, Writer]  # by extension
+    choices: str  # the sentence that lists them for the user
+
+
+_GEOPARQUET = Writer("geoparquet", library=("pyarrow.parquet", "parquet", "Writing GeoParquet"))
+RESULT_FORMATS = Formats(
+    package="geodisagg.write",
+    writers={
+        ".gpkg": Writer("geopackage"),
+        ".parquet": _GEOPARQUET,
+        ".geoparquet": _GEOPARQUET,
+        ".csv": Writer("spreadsheet"),
+        ".tif": Writer("geotiff"),
+        ".tiff": Writer("geotiff"),
+        ".nc": Writer("netcdf", library=NETCDF_LIBRARY),
+    },
+    choices="Use .gpkg (everything, styled for QGIS), .parquet or .csv, or for a grid .tif or .nc.",
+)
+
+
+def check_output(
+    path: str | Path,
+    *,
+    overwrite: bool,
+    inputs: Iterable[str | Path] = (),
+    formats: Formats = RESULT_FORMATS,
+    layers: Sequence[str] = (),
+) -> None:
+    """Refuse a path whose format is unknown or not installed, or that `check_destination` refuses.
+
+    ``layers`` are the layers that a GeoPackage would get. They must not replace layers of the user's own.
+    """
     path = Path(path).expanduser()
     _refuse_folder(path)
-    writer = _WRITERS.get(path.suffix.lower())
+    writer = formats.writers.get(path.suffix.lower())
     if writer is None:
-        raise InputError(
-            f"The output '{path}' has no extension that names a format. Use .gpkg (everything, styled for QGIS), "
-            ".parquet or .csv, or for a grid .tif or .nc."
-        )
-    if writer in _EXTRAS:
-        require(*_EXTRAS[writer])
+        raise InputError(f"The output '{path}' has no extension that names a format.", formats.choices)
+    if writer.library is not None:
+        require(*writer.library)
     check_destination(path, overwrite=overwrite, inputs=inputs)
+    if layers and _is_geopackage(path):
+        from .own_layers import check_own_layers
+
+        check_own_layers(path, layers)
+
+
+def write_output(
+    content: object,
+    path: Path,
+    formats: Formats,
+    *,
+    overwrite: bool,
+    inputs: Iterable[str | Path],
+    layers: Sequence[str],
+) -> None:
+    """Write the format that the extension names, whole or not at all. Only ``layers`` are replaced in a GeoPackage."""
+    check_output(path, overwrite=overwrite, inputs=inputs, formats=formats)
+    writer = formats.writers[path.suffix.lower()]
+    write = getattr(import_module(f".{writer.module}", formats.package), writer.function)
+    if _is_geopackage(path):
+        from .own_layers import replacing_layers
+
+        drafting = replacing_layers(path, layers)
+    else:
+        drafting = replacing(path)
+    with drafting as draft:
+        write(content, draft)
+        if not overwrite:
+            # Another run may have written the same file in the meantime.
+            check_destination(path, overwrite=False)
 
 
 def check_destination(path: str | Path, *, overwrite: bool, inputs: Iterable[str | Path] = ()) -> None:
@@ -56,8 +113,9 @@ def check_destination(path: str | Path, *, overwrite: bool, inputs: Iterable[str
     _refuse_folder(path)
     for source in inputs:
         if _same_file(path, Path(source).expanduser()):
-            raise InputError(f"The output '{path}' is also an input ('{source}'), and would replace it. "
-                             "Choose another name.")  # fmt: skip
+            raise InputError(
+                f"The output '{path}' is also an input ('{source}'), and would replace it.", "Choose another name."
+            )
     target = Path(os.path.realpath(path))
     if not os.path.isdir(target.parent):
         raise InputError(f"The folder '{target.parent}' of the output does not exist. Make it, or choose another.")
@@ -65,7 +123,7 @@ def check_destination(path: str | Path, *, overwrite: bool, inputs: Iterable[str
     if (exists and not target.is_file()) or os.path.islink(target):
         raise InputError(f"The output '{path}' is not an ordinary file. Choose another name.")
     if exists and not overwrite:
-        kept = " (layers of your own are kept)" if path.suffix.lower() == ".gpkg" else ""
+        kept = " (layers of your own are kept)" if _is_geopackage(path) else ""
         raise InputError(
             f"The output '{path}' exists already.",
             Advice("Add {--overwrite} to replace it{kept}, or choose another name.", kept=kept),
@@ -79,43 +137,43 @@ def check_layers(path: str | Path, *, areas: bool, draws: bool, others: Sequence
         raise InputError(
             Message("'{path}' would not hold the {lost}: only a GeoPackage does. Write a .gpkg.", path=path, lost=lost)
         )
-    if Path(path).suffix.lower() == ".gpkg":
+    if _is_geopackage(Path(path)):
         from .own_layers import check_own_layers
 
-        check_own_layers(Path(path).expanduser(), ["fine", "run", *others, *["areas"] * areas, *["draws"] * draws])
+        layers = ["fine", "run", *others]
+        if areas:
+            layers.append("areas")
+        if draws:
+            layers.append("draws")
+        check_own_layers(Path(path).expanduser(), layers)
 
 
 def write_result(result: ResultData, path: str | Path, *, overwrite: bool) -> None:
-    """Write the format that the extension names, whole or not at all."""
+    """Write a result, and warn of what the format cannot hold."""
     path = Path(path).expanduser()
     inputs = [item["source"] for item in result.run.inputs if "source" in item]
-    check_output(path, overwrite=overwrite, inputs=inputs)
-    writer = import_module(f".{_WRITERS[path.suffix.lower()]}", __package__)
-    with _draft_for(result, path) as draft:
-        writer.write(result, draft)
-        if not overwrite:
-            check_destination(path, overwrite=False)  # another run may have finished meanwhile
+    layers: Sequence[str] = ()
+    if _is_geopackage(path):
+        from .geopackage import layer_names
+
+        layers = layer_names(result)
+    write_output(result, path, RESULT_FORMATS, overwrite=overwrite, inputs=inputs, layers=layers)
     lost = []
     if result.areas is not None:
         lost.append("estimates for areas")
     if result.stored_draws is not None:
         lost.append("stored draws")
-    if lost and path.suffix.lower() != ".gpkg":
+    if lost and not _is_geopackage(path):
         text = f"'{path}' does not hold the {' or the '.join(lost)}: only a GeoPackage does."
         warnings.warn(text, GeodisaggWarning, stacklevel=3)
 
 
-def _draft_for(result: ResultData, path: Path) -> AbstractContextManager[Path]:
-    if path.suffix.lower() != ".gpkg":
-        return replacing(path)
-    from .geopackage import layer_names
-    from .own_layers import replacing_layers
-
-    return replacing_layers(path, layer_names(result))
+def _is_geopackage(path: Path) -> bool:
+    return path.suffix.lower() == ".gpkg"
 
 
 def _left_out(path: Path, areas: bool, draws: bool) -> Message | None:
-    if path.suffix.lower() == ".gpkg":
+    if _is_geopackage(path):
         return None
     if areas and draws:
         return Message("estimates for {--areas} or the stored {--draws}")

@@ -110,15 +110,15 @@ def test_a_blend_gives_each_key_its_share():
         ({"sectors": {"default": {"NOz": "area"}}}, "not a pollutant"),
         ({"keys": {"people": {"covariates": [TOWNS]}}}, "does not say what to split by"),
         ({"keys": {"people": PEOPLE | {"grid": "1km"}}}, "'grid' is not for a key"),
-        ({"keys": {"people": PEOPLE | {"value": "x"}}}, "value would need .?(coarse|COARSE)"),
+        ({"keys": {"people": PEOPLE | {"value": "x"}}}, "value would need `coarse`"),
         ({"keys": {"people": {"lines": "roads_{year}.gpkg", "proxy": "x"}}}, "for 2019.*roads_2019.gpkg"),
         ({"keys": {"area": PEOPLE}}, "always a key"),
-        ({"zone_id": None}, "Try .?zone_id.*code"),
-        ({"years": "recent"}, "years.* takes years"),
+        ({"zone_id": None}, 'Try zone_id="code"'),
+        ({"years": "recent"}, "`years=` takes years"),
     ],
 )
 def test_faults_are_refused_before_any_key_is_computed(monkeypatch, given, message):
-    monkeypatch.setattr(computing, "prepare", None)
+    monkeypatch.setattr(computing, "study_of", None)
     totals = long_table(("AA", "homes", "NOx", 1), ("AA", "1A3bi", "NOx", 1), ("AA", "idle", "NOx", "NO"))
     with pytest.raises(gd.InputError, match=message):
         grid_it(totals, **given)
@@ -127,8 +127,8 @@ def test_faults_are_refused_before_any_key_is_computed(monkeypatch, given, messa
 def test_a_key_is_computed_again_only_for_other_inputs(tmp_path, monkeypatch):
     for year in (2000, 2010):
         towns(year).to_file(tmp_path / f"towns{year}.gpkg")
-    runs, prepare = [], computing.prepare
-    monkeypatch.setattr(computing, "prepare", lambda *args, **more: runs.append(1) or prepare(*args, **more))
+    runs, prepare = [], computing.study_of
+    monkeypatch.setattr(computing, "study_of", lambda *args, **more: runs.append(1) or prepare(*args, **more))
     points = [{"file": str(tmp_path / "towns{year}.gpkg"), "times": "people", "name": "towns"}]
     keys = {"people": PEOPLE, "dated": {"points": points, "proxy": "towns_people", "years": [2000, 2010]}}
     rows = [("AA", sector, name, 1, year) for sector in "abc" for name in ("NOx", "CO") for year in range(2003, 2008)]
@@ -194,7 +194,7 @@ def test_what_has_no_place_is_unallocated_and_never_lost():
     inventory = grid_it(totals, keys={"dry": {"exclude": lake}}, sectors={"a": "50% dry + 50% area"})
     assert_balanced(inventory)
     assert inventory.balance.unallocated.tolist() == [0, 1.5, 2]
-    assert "ZZ, with no polygon in " in " ".join(inventory.warnings)
+    assert "ZZ, with no polygon in `zones=`: 2 t NOx" in " ".join(inventory.warnings)
 
 
 def test_polygons_in_place_of_a_grid():
@@ -237,12 +237,13 @@ def test_random_inventories_balance(seed):
 def test_keys_go_to_dask_workers():
     distributed = pytest.importorskip("distributed")
     totals, sectors = long_table(("AA", "a", "NOx", 1), ("BB", "b", "NOx", 2)), {"a": "people", "b": "area"}
-    with (
-        distributed.Client(processes=False, n_workers=1, dashboard_address=None) as client,
-        distributed.get_task_stream(client) as stream,
-    ):
-        remote = grid_it(totals, sectors=sectors, zones=zones(), scheduler=client)
-    assert len(stream.data) == 2
+    with distributed.Client(processes=False, n_workers=1, dashboard_address=None) as client:
+        # A single key is computed in this process, so these tasks are those of the shared geometry.
+        with distributed.get_task_stream(client) as of_geometry:
+            grid_it(totals, scheduler=client)
+        with distributed.get_task_stream(client) as stream:
+            remote = grid_it(totals, sectors=sectors, zones=zones(), scheduler=client)
+    assert len(stream.data) == len(of_geometry.data) + 2
     pd.testing.assert_frame_equal(remote.emissions, grid_it(totals, sectors=sectors).emissions)
 
 

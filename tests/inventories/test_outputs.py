@@ -187,7 +187,7 @@ def test_check_reports_and_writes_nothing(cli, folder):
     "old, new, message",
     [("format_version = 1", "format_version = 2", "or upgrade"), ("zone_id", "zone_di", "Did you mean 'zone_id'"),
      ("[sectors]", "[sectors]\nyears = [2019]", "above all"), ('proxy = ', 'proxi = ', "[keys.people]: 'proxi'"),
-     ('grid = "0.1deg"', "grid = 0.1", "takes text")],
+     ('grid = "0.1deg"', "grid = 0.1", "`grid` takes text")],
 )  # fmt: skip
 def test_the_file_is_checked(cli, folder, old, new, message):
     (folder / "wrong.toml").write_text(SETTINGS.replace(old, new))

@@ -5,7 +5,7 @@ Rows and columns are found by their labels, since the versions of the templates 
 
 import re
 from collections.abc import Collection, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -21,7 +21,6 @@ from ...read.ids import text_of
 from ...read.numerals import to_numbers
 from ...read.requests import Reading
 from ...read.sources import WORKBOOK_SUFFIXES, existing, suffix_of
-from ...read.tables.header import Worksheet
 from ...read.tables.workbook import read_sheets
 from ..masses import find_mass, mass
 from ..nomenclature import GNFR, MEMO, POLLUTANTS, gnfr_of, pollutant_name, repeats_others, sector_name
@@ -89,27 +88,30 @@ def _letters(column: int) -> str:
     return (_letters(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)
 
 
-def _forms(source: Any, role: str, label: str, *starts: str) -> Iterator[_Form]:
-    """The sheets that have a row with all these labels."""
+def _forms(source: Any, only: str | None, role: str, label: str, *starts: str) -> Iterator[_Form]:
+    """The sheets that have a row with all these labels. ``only`` names the one sheet to look at."""
     if suffix_of(source) not in WORKBOOK_SUFFIXES:
         return
-    path, only = existing(source, role)
-    sheet: Worksheet
-    failed = cache(lambda: failed_cells(path, label))  # not before the workbook has passed as one
+    path, in_path = existing(source, role)
+    only = only or in_path
+    # The formulas are searched only after a sheet has turned out to be a form.
+    failed = cache(lambda: failed_cells(path, label))
     for title, sheet in read_sheets(path, label):
-        for head, row in enumerate(sheet.rows[:_HEAD_ROWS] if only in (None, title) else ()):
+        if only is not None and folded(title) != folded(only):
+            continue
+        for head, row in enumerate(sheet.rows[:_HEAD_ROWS]):
             if all(any(folded(cell).startswith(start) for cell in row) for start in starts):
-                said = f"the sheet '{title}' of {label}"
-                yield _Form(title, said, sheet.rows, sheet.lines, head, failed().get(title, set()))
+                sheet_label = f"the sheet '{title}' of {label}"
+                yield _Form(title, sheet_label, sheet.rows, sheet.lines, head, failed().get(title, set()))
                 break
 
 
 def read_annex_i(
-    source: Any, label: str, sectors: dict[str, Sector], notes: Notes, reading: Reading
+    source: Any, sheet: str | None, label: str, sectors: dict[str, Sector], notes: Notes, reading: Reading
 ) -> Iterator[pd.DataFrame]:
     """The totals of each filled sheet; none for a file of another kind. Its sectors are added to ``sectors``."""
     country, mismatches, failures = "", [], []
-    for form in _forms(source, "totals", label, "nfr code"):
+    for form in _forms(source, sheet, "totals", label, "nfr code"):
         columns = _pollutant_columns(form)
         rows, total = _sector_rows(form)
         if not columns or not rows:
@@ -202,7 +204,7 @@ def _gnfr(text: str) -> str:
 
 def read_annex_vi(source: Any, label: str, notes: Notes, reading: Reading) -> Iterator[pd.DataFrame]:
     """A row for each source and pollutant of each sheet; no sheet for a file of another kind."""
-    for form in _forms(source, "sources", label, "lps", "gnfr", "longitude", "latitude"):
+    for form in _forms(source, None, "sources", label, "lps", "gnfr", "longitude", "latitude"):
         name, sector, x, y = (form.column(start) or 0 for start in ("lps", "gnfr", "longitude", "latitude"))
         head, units = form.rows[form.head], [*form.rows, []][form.head + 1]
         columns = [at for at in range(max(x, y) + 1, len(units)) if pollutant_name(text_of(head[at])) in POLLUTANTS]
@@ -213,7 +215,9 @@ def read_annex_vi(source: Any, label: str, notes: Notes, reading: Reading) -> It
         rows = [at for at in range(form.head + 2, len(form.rows)) if any(form.rows[at][c] != "" for c in columns)]
         report_failures(form.failures(range(form.head + 2, len(form.rows)), columns), label, "sources", notes)
         each = len(columns)
-        lon, lat = form.cells(rows, [x, y], notes, reading)[0].reshape(-1, 2).T
+        # Among coordinates, -1 is a place and a dash is none.
+        coordinates, _ = form.cells(rows, [x, y], notes, replace(reading, dash="missing", missing=()))
+        lon, lat = coordinates.reshape(-1, 2).T
         yield pd.DataFrame(
             {
                 "name": np.repeat([text_of(form.rows[at][name]) or f"row {form.lines[at]}" for at in rows], each),

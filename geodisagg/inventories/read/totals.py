@@ -12,9 +12,9 @@ from pandas.api.types import union_categoricals
 from ..._util.arrays import Bools
 from ..._util.notes import Notes
 from ...errors import InputError, counted, first_few, suggest
-from ...messages import Advice
+from ...messages import Advice, Message
 from ...read.requests import Reading
-from ...read.sources import label_of
+from ...read.sources import WORKBOOK_SUFFIXES, label_of, split_source, suffix_of
 from ..masses import Mass, find_mass, mass
 from ..nomenclature import GNFR, GNFR_OF, MEMO, gnfr_of, is_total, pollutant_name, repeats_others, sector_name
 from .annexes import Sector, read_annex_i
@@ -49,13 +49,15 @@ def read_reported_totals(
     years: Collection[int] = (),
     pollutants: Collection[str] = (),
     memo: Collection[str] | bool = False,
+    sheet: str | None = None,
 ) -> Totals:
     """The chosen years and pollutants, by default all. ``memo`` names the memo items to keep, or keeps all."""
     sectors: dict[str, Sector] = {}
     parts = []
-    for source in sources:
-        sheets = list(read_annex_i(source, label_of(source, "totals"), sectors, notes, reading))
-        parts += sheets or [read_long(source, notes, reading)]
+    for source, own_sheet in zip(sources, _sheet_of_each(sources, sheet), strict=True):
+        label = str(label_of(source, "totals"))
+        annexes = list(read_annex_i(source, own_sheet, label, sectors, notes, reading))
+        parts += annexes or [read_long(source, own_sheet, notes, reading)]
     rows = pd.DataFrame({name: _joined([part[name] for part in parts]) for name in parts[0]})
     tabled = [name for name in rows["sector"].cat.categories if name not in sectors]
     sectors |= {name: Sector(gnfr_of(name), gnfr_of(name) in MEMO) for name in tabled}
@@ -72,6 +74,18 @@ def read_reported_totals(
     rows = rows.assign(**{name: rows[name].cat.remove_unused_categories() for name in ("zone", "sector", "pollutant")})
     units = {name: units[name] for name in rows["pollutant"].cat.categories}
     return Totals(rows.sort_values(INDEX, ignore_index=True), units, sectors, all_pollutants)
+
+
+def _sheet_of_each(sources: Sequence[Any], sheet: str | None) -> list[str | None]:
+    """The setting holds for each workbook that is not given as ``FILE:SHEET``."""
+    takes_sheet = [suffix_of(source) in WORKBOOK_SUFFIXES and split_source(source)[1] is None for source in sources]
+    if sheet is not None and not any(takes_sheet):
+        raise InputError(
+            Message(
+                "{--sheet} picks a sheet of a workbook, and the totals have no workbook that leaves its sheet open."
+            )
+        )
+    return [sheet if takes else None for takes in takes_sheet]
 
 
 def _joined(columns: list[pd.Series]) -> Any:

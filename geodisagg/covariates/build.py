@@ -70,10 +70,11 @@ def measure(spec: Covariate, units: gpd.GeoDataFrame, setting: Setting) -> list[
 
 
 def attribute(name: str, units: gpd.GeoDataFrame, setting: Setting) -> Column:
-    label = find_column(units, name, label=Message("{FINE}"))
-    values = numeric_column(units, name, label=Message("{FINE}"), notes=setting.notes, reading=setting.reading)
-    values = filled(values, f"The column '{label}'", setting)
-    return Column(str(label), values[setting.pieces.unit], "attribute")
+    layer = Message("{FINE}")
+    column = find_column(units, name, label=layer)
+    values = numeric_column(units, name, label=layer, notes=setting.notes, reading=setting.reading)
+    values = filled(values, f"The column '{column}'", setting)
+    return Column(str(column), values[setting.pieces.unit], "attribute")
 
 
 def _named_apart(columns: list[Column], notes: Notes) -> list[Column]:

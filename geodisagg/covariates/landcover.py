@@ -10,7 +10,7 @@ from .._util.arrays import Floats, sums_by
 from ..errors import InputError, check_choice, counted, first_few
 from ..messages import Advice, Message, Text
 from ..options.specs import LEGENDS, LandCover
-from ..read.columns import find_column
+from ..read.columns import column_of, find_column
 from ..read.grids.files import is_raster
 from ..read.missing import without_codes
 from ..read.sources import name_of_source
@@ -31,11 +31,9 @@ Measured = tuple[dict[str, Floats], Floats, Evidence]
 
 def measure_land_cover(spec: LandCover, setting: Setting) -> list[Column]:
     check_choice(spec.legend, LEGENDS, Message("{--legend}"))
-    listed, label, notes = (
-        listed_classes(spec.classes),
-        name_of_source(spec.source, Message("{--landcover}")),
-        setting.notes,
-    )
+    listed = listed_classes(spec.classes)
+    label = name_of_source(spec.source, Message("{--landcover}"))
+    notes = setting.notes
     prefix = None if spec.name is None else given_name(spec.name)
     if spec.legend.startswith("corine") and listed:
         listed = [corine_class(code) for code in listed]
@@ -46,12 +44,10 @@ def measure_land_cover(spec: LandCover, setting: Setting) -> list[Column]:
     classes = choose_classes(listed, legend, label, notes)
     nothing = np.zeros(len(cover))
     found = (f"{code} ({sum(areas[c].sum() for c in legend.codes_of(code)):,.2f})" for code in legend.present)
-    notes.info(
-        "landcover",
-        Message(
-            "Classes of {label} under the units, with their km2: {listed}.", label=label, listed=first_few(found, 50)
-        ),
+    note = Message(
+        "Classes of {label} under the units, with their km2: {areas}.", label=label, areas=first_few(found, 50)
     )
+    notes.info("landcover", note)
     unclassed = sum((area for code, area in areas.items() if code not in legend.class_of), nothing)
     everything = sum(areas.values(), nothing)
     cover = cover * (1 - np.divide(unclassed, everything, out=nothing.copy(), where=everything > 0))
@@ -79,15 +75,13 @@ def _closing(classed: Floats, label: Text, setting: Setting) -> Floats | float:
     gap = np.abs(classed - pieces.area).max() / size.max()
     if np.ptp(size) > 1e-6 * size.max() or not 1e-9 < gap <= _NEARLY_FULL:
         return 1.0
-    setting.notes.info(
-        "landcover",
-        Message(
-            "The classes of {label} add up to each unit's area within {max:.2%}. For the fit they are scaled to do so "
-            "exactly; the output holds them as measured.",
-            label=label,
-            max=max(gap, 0.0001),
-        ),
+    note = Message(
+        "The classes of {label} add up to each unit's area within {gap:.2%}. For the fit they are scaled to do so "
+        "exactly; the output holds them as measured.",
+        label=label,
+        gap=max(gap, 0.0001),
     )
+    setting.notes.info("landcover", note)
     return np.divide(pieces.area, classed, out=np.ones(len(classed)), where=classed > 0)
 
 
@@ -110,9 +104,8 @@ def _from_raster(spec: LandCover, asked: list[str], label: Text, setting: Settin
 
 def _from_polygons(spec: LandCover, asked: list[str], label: Text, setting: Setting) -> Measured:
     if spec.step is not None:
-        raise InputError(
-            Message("{--step} is for a raster, and {label} is a layer of polygons. Leave it out.", label=label)
-        )
+        problem = Message("{--step} is for a raster, and {label} is a layer of polygons. Leave it out.", label=label)
+        raise InputError(problem)
     pieces = setting.pieces
     layer = read_near(spec.source, Message("{--landcover}"), "polygon", setting)
     column = _code_column(layer, spec.column, label, setting)
@@ -121,45 +114,37 @@ def _from_polygons(spec: LandCover, asked: list[str], label: Text, setting: Sett
         raise elsewhere(layer, label, setting)
     stored = layer[column].iloc[polygon]
     numbers = pd.to_numeric(stored.astype(str), errors="coerce").to_numpy(float)
-    kept = without_codes(
-        numbers, setting.reading.missing, Message("'{column}' of {label}", column=column, label=label), setting.notes
-    )
+    kept = without_codes(numbers, setting.reading.missing, column_of(column, label), setting.notes)
     code, codes = class_labels(stored.where(np.isnan(kept) == np.isnan(numbers)))
     if len(codes) > MAX_CLASSES:
-        raise InputError(
-            Message(
-                "The column '{column}' of {label} has {count:,} values under the units, and a legend may have "
-                "{max_classes}.",
-                column=column,
-                label=label,
-                count=len(codes),
-                max_classes=MAX_CLASSES,
-            ),
-            Advice("Name the column of classes with {--class-column}."),
+        problem = Message(
+            "The column '{column}' of {label} has {count:,} values under the units, and a legend may have "
+            "{max_classes}.",
+            column=column,
+            label=label,
+            count=len(codes),
+            max_classes=MAX_CLASSES,
         )
+        raise InputError(problem, Advice("Name the column of classes with {--class-column}."))
     m, coded = len(pieces.unit), code >= 0
     shares = sums_by(code[coded] * m + piece[coded], share[coded], len(codes) * m).reshape(len(codes), m)
     cover = shares.sum(axis=0)
     if len(twice := np.unique(pieces.unit[cover > 1.01])):
-        setting.notes.warn(
-            "landcover",
-            Message(
-                "Polygons of {label} overlap in {units}, where classes add up to more than the area.",
-                label=label,
-                units=setting.name_units(twice),
-            ),
+        warning = Message(
+            "Polygons of {label} overlap in {units}, where classes add up to more than the area.",
+            label=label,
+            units=setting.name_units(twice),
         )
+        setting.notes.warn("landcover", warning)
         setting.notes.flag("fine", str(Message("overlapping polygons in {label}", label=label)), twice)
     if uncoded := len(np.unique(polygon[~coded])):
-        setting.notes.warn(
-            "landcover",
-            Message(
-                "{label} has no '{column}' for {count} under the units.",
-                label=label,
-                column=column,
-                count=counted(uncoded, "polygon"),
-            ),
+        warning = Message(
+            "{label} has no '{column}' for {count} under the units.",
+            label=label,
+            column=column,
+            count=counted(uncoded, "polygon"),
         )
+        setting.notes.warn("landcover", warning)
     shares *= pieces.area
     return (
         dict(zip(codes, shares, strict=True)),
@@ -174,19 +159,15 @@ def _code_column(layer: gpd.GeoDataFrame, name: str | None, label: Text, setting
     columns = [column for column in layer.columns if column != layer.geometry.name]
     likely = columns if len(columns) == 1 else [column for column in columns if _CODE_COLUMN.fullmatch(str(column))]
     if len(likely) != 1:
-        raise InputError(
-            Message(
-                "{label} has {value} the class: {listed}.",
-                label=label,
-                value="several columns that may hold" if likely else "no column known to hold",
-                listed=first_few(likely or columns, 20) or "it has no columns",
-            ),
-            Advice("Name one with {--class-column}."),
+        problem = Message(
+            "{label} has {finding} the class: {columns}.",
+            label=label,
+            finding="several columns that may hold" if likely else "no column known to hold",
+            columns=first_few(likely or columns, 20) or "it has no columns",
         )
-    setting.notes.info(
-        "landcover",
-        Message(
-            "Classes of {label} come from its column '{likely}' ({--class-column}).", label=label, likely=likely[0]
-        ),
+        raise InputError(problem, Advice("Name one with {--class-column}."))
+    note = Message(
+        "Classes of {label} come from its column '{column}' ({--class-column}).", label=label, column=likely[0]
     )
+    setting.notes.info("landcover", note)
     return likely[0]

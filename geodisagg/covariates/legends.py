@@ -54,36 +54,30 @@ def read_legend(codes: Sequence[str], stated: str, evidence: Evidence, label: Te
         title, names, classed = product.title, product.names, [code for code in codes if code not in product.no_class]
         class_of = {code: product.class_of[_undotted(code)] for code in classed if _undotted(code) in product.class_of}
         if class_of and (alien := [code for code in classed if code not in class_of]):
-            notes.warn(
-                "landcover",
-                Message(
-                    "{label} has codes that are not {title}, and count as no class: {listed}.",
-                    label=label,
-                    title=title,
-                    listed=first_few(alien, 10),
-                ),
-            )
-    if not class_of:
-        raise InputError(
-            Message(
-                "{label} has no class of the legend '{name}' under the units: its codes there are {listed}. Check the "
-                "file.",
+            warning = Message(
+                "{label} has codes that are not {title}, and count as no class: {codes}.",
                 label=label,
-                name=name,
-                listed=first_few(codes, 10) or "all no data",
-            ),
-            Advice("You can also set {--legend:corine-grid|corine|raw}."),
+                title=title,
+                codes=first_few(alien, 10),
+            )
+            notes.warn("landcover", warning)
+    if not class_of:
+        problem = Message(
+            "{label} has no class of the legend '{legend}' under the units: its codes there are {codes}. Check the "
+            "file.",
+            label=label,
+            legend=name,
+            codes=first_few(codes, 10) or "all no data",
         )
+        raise InputError(problem, Advice("You can also set {--legend:corine-grid|corine|raw}."))
     if doubt is None:
-        notes.info(
-            "landcover", Message("{label} is read as {title}, {why}.", label=label, title=title, why=why), advice
-        )
+        note = Message("{label} is read as {title}, {why}.", label=label, title=title, why=why)
+        notes.info("landcover", note, advice)
     else:
-        notes.warn(
-            "landcover",
-            Message("{label} is read as {title}, {why}, but {doubt}", label=label, title=title, why=why, doubt=doubt),
-            advice,
+        warning = Message(
+            "{label} is read as {title}, {why}, but {doubt}", label=label, title=title, why=why, doubt=doubt
         )
+        notes.warn("landcover", warning, advice)
     return Legend(name, class_of, names)
 
 
@@ -99,9 +93,8 @@ def listed_classes(classes: Any) -> list[str] | None:
     typed = [re.sub(r"^(\d+)\.0$", r"\1", str(part)) if isinstance(part, float) else str(part) for part in parts]
     listed = [code.strip() for part in typed for code in part.split(",") if code.strip()]
     if not listed:
-        raise InputError(
-            Message("{--classes} names no class. Give some, such as 2.1,231, or leave it out to take all.")
-        )
+        problem = Message("{--classes} names no class. Give some, such as 2.1,231, or leave it out to take all.")
+        raise InputError(problem)
     return listed
 
 
@@ -112,16 +105,13 @@ def choose_classes(listed: list[str] | None, legend: Legend, label: Text, notes:
     chosen = list(dict.fromkeys(corine_class(c) if legend.is_corine else _raw_class(c, legend, label) for c in listed))
     if absent := [code for code in chosen if not legend.codes_of(code)]:
         named = map(legend.called, absent)
-        notes.warn(
-            "landcover",
-            Message(
-                "{label} has none of these classes under the units, so their columns are zero: {listed}. It has "
-                "{legend}.",
-                label=label,
-                listed=first_few(named, 20),
-                legend=first_few(legend.present, 50),
-            ),
+        warning = Message(
+            "{label} has none of these classes under the units, so their columns are zero: {absent}. It has {present}.",
+            label=label,
+            absent=first_few(named, 20),
+            present=first_few(legend.present, 50),
         )
+        notes.warn("landcover", warning)
     return chosen
 
 
@@ -137,15 +127,13 @@ def corine_class(typed: str) -> str:
         hint = f"Did you mean {corine.dotted(near) if '.' in typed else near} ({corine.NAMES[near]})?"
     else:
         hint = suggest(typed, (f"{code} {name}" for code, name in corine.NAMES.items()))
-    raise InputError(
-        Message(
-            "'{typed}' is not a CORINE class ({--classes}). {hint} Classes are written as 2, 2.1, 21, 2.3.1 or 231, "
-            "however the file codes them.",
-            typed=typed,
-            hint=hint,
-        ),
-        Advice("{--legend:raw} takes the file's own codes."),
+    problem = Message(
+        "'{typed}' is not a CORINE class ({--classes}). {hint} Classes are written as 2, 2.1, 21, 2.3.1 or 231, "
+        "however the file codes them.",
+        typed=typed,
+        hint=hint,
     )
+    raise InputError(problem, Advice("{--legend:raw} takes the file's own codes."))
 
 
 def _raw_class(typed: str, legend: Legend, label: Text) -> str:
@@ -156,18 +144,14 @@ def _raw_class(typed: str, legend: Legend, label: Text) -> str:
     if typed.removeprefix("-").isdecimal():
         return str(int(typed))
     if _undotted(typed) != typed:
-        raise InputError(
-            Message(
-                "'{typed}' is a CORINE class ({--classes}), but {label} is not read as CORINE: it has {listed}. Name "
-                "some of those.",
-                typed=typed,
-                label=label,
-                listed=first_few(legend.present, 30),
-            ),
-            Advice("You can also set {--legend:corine-grid|corine}."),
+        problem = Message(
+            "'{typed}' is a CORINE class ({--classes}), but {label} is not read as CORINE: it has {present}. Name "
+            "some of those.",
+            typed=typed,
+            label=label,
+            present=first_few(legend.present, 30),
         )
+        raise InputError(problem, Advice("You can also set {--legend:corine-grid|corine}."))
     known = [legend.names.get(code, code) for code in legend.present]
-    raise InputError(
-        Message("{label} has no class '{typed}' under the units ({--classes}).", label=label, typed=typed),
-        suggest(typed, known),
-    )
+    problem = Message("{label} has no class '{typed}' under the units ({--classes}).", label=label, typed=typed)
+    raise InputError(problem, suggest(typed, known))

@@ -86,23 +86,19 @@ def filled(values: Floats, what: Text, setting: Setting, remedy: Text = "") -> F
     if not len(present):
         raise InputError(Message("{what} has no value in any unit. Check it, or leave it out.", what=what))
     if how is None:
+        problem = Message("{what} is missing in {units}.", what=what, units=setting.name_units(missing))
         raise InputError(
-            Message("{what} is missing in {units}.", what=what, units=setting.name_units(missing)),
-            remedy,
-            Advice("Use {--fill:zero|mean|median} to fill in."),
-            codes_found(setting.notes),
+            problem, remedy, Advice("Use {--fill:zero|mean|median} to fill in."), codes_found(setting.notes)
         )
     value = fill_value(present, how)
-    setting.notes.warn(
-        "covariates",
-        Message(
-            "{what} is missing in {units}, and taken as {value:.6g} ({--fill:{how}}).",
-            what=what,
-            units=setting.name_units(missing),
-            value=value,
-            how=how,
-        ),
+    warning = Message(
+        "{what} is missing in {units}, and taken as {value:.6g} ({--fill:{how}}).",
+        what=what,
+        units=setting.name_units(missing),
+        value=value,
+        how=how,
     )
+    setting.notes.warn("covariates", warning)
     setting.notes.flag("fine", str(Message("{what} filled", what=what)), missing)
     return np.where(known, values, value)
 
@@ -121,34 +117,30 @@ def report_cover(cover: Floats, label: Text, consequence: str, setting: Setting)
     short = short[np.argsort(share[short], kind="stable")]
     overall = min(cover @ area / area.sum(), 0.999)
     worst = first_few(f"{setting.unit_ids[row]}: {np.floor(100 * share[row] + 1e-6):.0f}%" for row in short.tolist())
-    setting.notes.warn(
-        "covariates",
-        Message(
-            "{label} covers {overall:.1%} of the units' area. Partly or wholly outside it, or where it has no data: "
-            "{count} (covered share of {worst}). {consequence}",
-            label=label,
-            overall=overall,
-            count=counted(len(short), "unit"),
-            worst=worst,
-            consequence=consequence,
-        ),
+    warning = Message(
+        "{label} covers {overall:.1%} of the units' area. Partly or wholly outside it, or where it has no data: "
+        "{count} (covered share of {worst}). {consequence}",
+        label=label,
+        overall=overall,
+        count=counted(len(short), "unit"),
+        worst=worst,
+        consequence=consequence,
     )
+    setting.notes.warn("covariates", warning)
     setting.notes.flag("fine", str(Message("not covered by {label}", label=label)), np.sort(short))
 
 
 def not_meeting(label: Text, bounds: Floats, crs: Any, setting: Setting) -> InputError:
     """The refusal of a source that lies elsewhere than the units."""
     units = _extent(extent(setting.pieces.geometry), setting.pieces.crs)
-    return InputError(
-        Message(
-            "{label} does not meet the units. It spans {extent}, and the units span {units}. Check the file and its "
-            "CRS.",
-            label=label,
-            extent=_extent(bounds, crs),
-            units=units,
-        ),
-        Advice("{--crs} sets the CRS of a file which states none."),
+    problem = Message(
+        "{label} does not meet the units. It spans {extent}, and the units span {units_extent}. Check the file and its "
+        "CRS.",
+        label=label,
+        extent=_extent(bounds, crs),
+        units_extent=units,
     )
+    return InputError(problem, Advice("{--crs} sets the CRS of a file which states none."))
 
 
 def _extent(bounds: Floats, crs: Any) -> str:

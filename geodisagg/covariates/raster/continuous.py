@@ -43,29 +43,21 @@ def measure_raster(spec: Raster, setting: Setting) -> Column:
 def _report_values(band: Band, sums: dict[Any, Any], stat: str, setting: Setting) -> None:
     notes = setting.notes
     if (band.scale, band.offset) != (1, 0):
-        notes.info(
-            "raster",
-            Message(
-                "Values of {label} take its scale of {scale:g} and offset of {offset:g}.",
-                label=band.label,
-                scale=band.scale,
-                offset=band.offset,
-            ),
+        note = Message(
+            "Values of {label} take its scale of {scale:g} and offset of {offset:g}.",
+            label=band.label,
+            scale=band.scale,
+            offset=band.offset,
         )
+        notes.info("raster", note)
     if stat == "sum" and (reason := band.content.not_total):
-        notes.warn(
-            "raster",
-            Message("{label} {reason}, so its pixels are no amounts to add up.", label=band.label, reason=reason),
-            Advice("It needs {--stat:mean}."),
-        )
+        warning = Message("{label} {reason}, so its pixels are no amounts to add up.", label=band.label, reason=reason)
+        notes.warn("raster", warning, Advice("It needs {--stat:mean}."))
     for _, value in (key for key in sums if isinstance(key, tuple) and setting.reading.missing is None):
-        notes.warn(
-            "raster",
-            Message(
-                "{label} declares no nodata value and holds {value}, the largest of its type, which is taken as a "
-                "real value.",
-                label=band.label,
-                value=value,
-            ),
-            Advice("If it marks missing data, give {--missing:{value}}.", value=value),
+        warning = Message(
+            "{label} declares no nodata value and holds {value}, the largest of its type, which is taken as a "
+            "real value.",
+            label=band.label,
+            value=value,
         )
+        notes.warn("raster", warning, Advice("If it marks missing data, give {--missing:{value}}.", value=value))

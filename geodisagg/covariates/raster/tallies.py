@@ -45,12 +45,11 @@ def tally_classes(sample: Sample, band: "Band") -> tuple[dict[Any, Floats], Floa
     """The km2 of each code."""
     position, codes = pd.factorize(sample.values)
     if len(broken := codes[(codes != np.round(codes)) & (codes > 0)]):
+        problem = Message(
+            "{label} holds values such as {example:g}, which are not class codes.", label=band.label, example=broken[0]
+        )
         raise InputError(
-            Message(
-                "{label} holds values such as {broken:g}, which are not class codes.",
-                label=band.label,
-                broken=broken[0],
-            ),
+            problem,
             Advice("Use {--raster} for a continuous raster."),
             "Resample a class raster by nearest neighbour only.",
         )
@@ -61,10 +60,8 @@ def tally_classes(sample: Sample, band: "Band") -> tuple[dict[Any, Floats], Floa
 
 
 def too_many_classes(label: Text) -> InputError:
-    return InputError(
-        Message("{label} has more than {max_classes} different values.", label=label, max_classes=MAX_CLASSES),
-        Advice("Use {--raster} for a continuous raster."),
-    )
+    problem = Message("{label} has more than {max_classes} different values.", label=label, max_classes=MAX_CLASSES)
+    return InputError(problem, Advice("Use {--raster} for a continuous raster."))
 
 
 def tally_values(sample: Sample, band: "Band") -> tuple[dict[Any, Floats], Floats]:

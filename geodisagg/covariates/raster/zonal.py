@@ -132,11 +132,10 @@ def _plan(band: Band, setting: Setting) -> tuple[list[tuple[Engine, Footprints]]
 
     pixels = np.bincount(shapes.owner, shapely.area(shapes.outlines), len(inside))
     typical = 0.0 if on_grid else float(np.median(pixels[pixels > 0]))
-    why = (
-        Message("as {--zonal} says")
-        if asked != "auto"
-        else Message("as the median piece holds {typical:,.0f} pixels ({--zonal})", typical=typical)
-    )
+    if asked == "auto":
+        why = Message("as the median piece holds {typical:,.0f} pixels ({--zonal})", typical=typical)
+    else:
+        why = Message("as {--zonal} says")
     if on_grid:
         groups.append((coverage.of_outlines, shapes))
         how: Text = "fractions of pixels (as exactextract, in its fast form for grids)"
@@ -157,11 +156,10 @@ def _plan(band: Band, setting: Setting) -> tuple[list[tuple[Engine, Footprints]]
 def _report_centreless(band: Band, seen: Floats, inside: Floats, setting: Setting) -> None:
     missed = np.flatnonzero((setting.per_unit(seen) == 0) & (setting.per_unit(inside) > 0))
     if len(missed):
-        setting.notes.warn(
-            "zonal",
-            Message("No pixel centre of {label} falls in {units}.", label=band.label, units=setting.name_units(missed)),
-            Advice("{--zonal:exactextract} measures them."),
+        warning = Message(
+            "No pixel centre of {label} falls in {units}.", label=band.label, units=setting.name_units(missed)
         )
+        setting.notes.warn("zonal", warning, Advice("{--zonal:exactextract} measures them."))
         setting.notes.flag("fine", str(Message("no pixel centre of {label}", label=band.label)), missed)
 
 

@@ -62,17 +62,15 @@ def measure_features(spec: Lines | Points | Polygons, setting: Setting) -> list[
     used, feature = np.unique(feature, return_inverse=True)
     layer = layer.iloc[used]
     reached = len(np.unique(setting.pieces.unit[piece]))
-    setting.notes.info(
-        "covariates",
-        Message(
-            "{label} has {count}{value} in {reached:,} of {setting}.",
-            label=label,
-            count=counted(len(used), noun),
-            value=f" ({amount.sum():,.1f} km)" if lines else "",
-            reached=reached,
-            setting=counted(int(setting.in_use().sum()), "unit"),
-        ),
+    note = Message(
+        "{label} has {count}{length} in {reached:,} of {units}.",
+        label=label,
+        count=counted(len(used), noun),
+        length=f" ({amount.sum():,.1f} km)" if lines else "",
+        reached=reached,
+        units=counted(int(setting.in_use().sum()), "unit"),
     )
+    setting.notes.info("covariates", note)
     ending = {"line": "km", "point": "count", "polygon": "km2"}[noun]
     if spec.weight is not None:
         amount = amount * _weights(layer, spec.weight, label, noun, setting)[feature]
@@ -104,10 +102,8 @@ def _polygons_in_pieces(layer: gpd.GeoDataFrame, setting: Setting, *, shared: bo
         before, uncut, share = shares_in_pieces(layer, setting.uncut)
         met, km2 = sums_by(before, share * setting.uncut.area[uncut], len(layer)), km2 * ~setting.barren[piece]
     # Two sources seldom draw a coast alike, so a polygon that is all but covered keeps its whole amount.
-    inside, land = (
-        np.where(met >= COVERED * whole, 1, met / np.maximum(whole, 1e-300)),
-        sums_by(feature, km2, len(layer)),
-    )
+    inside = np.where(met >= COVERED * whole, 1, met / np.maximum(whole, 1e-300))
+    land = sums_by(feature, km2, len(layer))
     return feature, piece, km2 * np.divide(inside, land, out=np.zeros(len(land)), where=land > 0)[feature]
 
 
@@ -115,18 +111,16 @@ def _weights(layer: gpd.GeoDataFrame, name: str, label: Text, noun: str, setting
     values = numeric_column(layer, name, label=label, notes=setting.notes, reading=setting.reading)
     known = np.isfinite(values)
     if not known.any():
-        raise InputError(
-            Message("{label} has no '{name}' for any {noun} in the units.", label=label, name=name, noun=noun),
-            Advice("Name another column with {--times}."),
-        )
+        problem = Message("{label} has no '{column}' for any {noun} in the units.", label=label, column=name, noun=noun)
+        raise InputError(problem, Advice("Name another column with {--times}."))
     if known.all():
         return values
     gap = Message(
-        "{label} has no '{name}' for {count} of the {values:,} in the units",
+        "{label} has no '{column}' for {count} of the {total:,} in the units",
         label=label,
-        name=name,
+        column=name,
         count=counted(int((~known).sum()), noun),
-        values=len(values),
+        total=len(values),
     )
     value = fill_value(values[known], setting.fill or "zero")
     if setting.fill:
@@ -141,27 +135,23 @@ def _weights(layer: gpd.GeoDataFrame, name: str, label: Text, noun: str, setting
 def _classes(column: pd.Series, label: Text, noun: str, setting: Setting) -> tuple[Ints, list[str]]:
     position, classes = class_labels(column)
     if len(classes) > MAX_CLASSES:
-        raise InputError(
-            Message(
-                "The column '{name}' of {label} has {count:,} classes in the units ({listed}), and {--by} takes at "
-                "most {max_classes}. Group them in a new column.",
-                name=column.name,
-                label=label,
-                count=len(classes),
-                listed=first_few(classes),
-                max_classes=MAX_CLASSES,
-            ),
-            Advice("You can also use {--times} to weight by a number."),
+        problem = Message(
+            "The column '{column}' of {label} has {count:,} classes in the units ({classes}), and {--by} takes at "
+            "most {max_classes}. Group them in a new column.",
+            column=column.name,
+            label=label,
+            count=len(classes),
+            classes=first_few(classes),
+            max_classes=MAX_CLASSES,
         )
+        raise InputError(problem, Advice("You can also use {--times} to weight by a number."))
     if missing := int((position < 0).sum()):
-        setting.notes.warn(
-            "covariates",
-            Message(
-                "{label} has no '{name}' for {count} in the units. They form the class 'missing'.",
-                label=label,
-                name=column.name,
-                count=counted(missing, noun),
-            ),
+        warning = Message(
+            "{label} has no '{column}' for {count} in the units. They form the class 'missing'.",
+            label=label,
+            column=column.name,
+            count=counted(missing, noun),
         )
+        setting.notes.warn("covariates", warning)
         position, classes = np.where(position < 0, len(classes), position), [*classes, "missing"]
     return position, classes

@@ -40,13 +40,12 @@ class Size:
     def parse(cls, text: str, option: Text) -> "Size":
         match = _SIZE.fullmatch(str(text))
         if match is None or not 0 < float(match[1]) < np.inf:
-            raise InputError(
-                Message(
-                    "{option} '{text}' is not a size. Write a positive number and its unit: 2km, 500m, 0.1deg.",
-                    option=option,
-                    text=text,
-                )
+            problem = Message(
+                "{option} '{text}' is not a size. Write a positive number and its unit: 2km, 500m, 0.1deg.",
+                option=option,
+                text=text,
             )
+            raise InputError(problem)
         unit = match[2].lower()
         return cls(float(f"{float(match[1]) * (1000 if unit == 'km' else 1):.12g}"), unit not in ("km", "m"))
 
@@ -190,19 +189,14 @@ def _given_crs(crs: Any, side: Size, size: str) -> CRS:
     try:
         target = CRS.from_user_input(crs)
     except CRSError as error:
-        raise InputError(
-            Message("{--grid-crs} '{crs}' is not a known CRS. Write it like EPSG:3035.", crs=crs)
-        ) from error
+        problem = Message("{--grid-crs} '{crs}' is not a known CRS. Write it like EPSG:3035.", crs=crs)
+        raise InputError(problem) from error
     if not (target.is_geographic if side.degrees else target.is_projected):
         needed = "longitude and latitude, such as EPSG:4326" if side.degrees else "a projected CRS, such as EPSG:3035"
-        raise InputError(
-            Message(
-                "{--grid:{size}} needs {needed}, and {--grid-crs} is {crs_name}.",
-                size=size,
-                needed=needed,
-                crs_name=crs_name(target),
-            )
+        problem = Message(
+            "{--grid:{size}} needs {needed}, and {--grid-crs} is {crs}.", size=size, needed=needed, crs=crs_name(target)
         )
+        raise InputError(problem)
     return target
 
 

@@ -46,9 +46,8 @@ def overlay(
     if sliver is not None and not 0 <= sliver < 1:
         raise InputError(Message("{--sliver} is a share of a unit, from 0 to below 1, not {sliver:g}.", sliver=sliver))
     if overlap is not None and not 0 <= overlap < 1:
-        raise InputError(
-            Message("{--overlap} is a share of a zone, from 0 to below 1, not {overlap:g}.", overlap=overlap)
-        )
+        problem = Message("{--overlap} is a share of a zone, from 0 to below 1, not {overlap:g}.", overlap=overlap)
+        raise InputError(problem)
     shapes, ruler = _unit_shapes(units, grid)
     borders, in_reach = placed_near(zones, ruler)
     if not (has_area(shapes).any() and has_area(borders).any()):
@@ -182,16 +181,13 @@ def _warn_of_real_pieces(merged: Floats, sliver: float, ids: Sequence[str], note
     moved = np.flatnonzero(merged > 1 - COVERED)
     if len(moved):
         named = first_few(f"{ids[zone]}: {merged[zone]:.0%}" for zone in moved[np.argsort(-merged[moved])])
-        notes.warn(
-            "overlay",
-            Message(
-                "{--sliver:{sliver:g}} takes real land from {count} ({named}). Their totals go to what is left.",
-                sliver=sliver,
-                count=counted(len(moved), "zone"),
-                named=named,
-            ),
-            Advice("To accept zones that overlap, use {--overlap} instead."),
+        warning = Message(
+            "{--sliver:{sliver:g}} takes real land from {count} ({zones}). Their totals go to what is left.",
+            sliver=sliver,
+            count=counted(len(moved), "zone"),
+            zones=named,
         )
+        notes.warn("overlay", warning, Advice("To accept zones that overlap, use {--overlap} instead."))
 
 
 def _report(merged: Merged, pieces: Pieces, notes: Notes) -> None:

@@ -9,6 +9,7 @@ import pandas as pd
 from ..draw.measures import column
 from ..options.definitions import DEFAULTS, DEFINITIONS, flag
 from ..results import brief, uncertainty
+from ..results.candidates import shown_candidates
 from ..results.classes import class_labels, classify, number
 from ..results.data import ResultData
 from .method import family
@@ -76,7 +77,7 @@ def results(result: ResultData) -> list[TextTable]:
         (
             "Candidates",
             "The trends that were blended. Their errors on values hidden from them are relative to the best one's.",
-            result.candidates,
+            shown_candidates(result),
         ),
         ("Coefficients", _parameter_legend(result), parameters),
         (

@@ -14,6 +14,7 @@ import pandas as pd
 from .._util.notes import Note
 from ..errors import first_few
 from . import brief
+from .candidates import shown_candidates
 from .data import ResultData
 
 _WIDTH = 100
@@ -173,7 +174,7 @@ def _main_tables(result: ResultData, most: int | None) -> _Tables:
 
 def _model_tables(result: ResultData) -> _Tables:
     parameters = result.parameters.assign(name=result.parameters["name"].replace(brief.labelled(result.run)))
-    tables = {"Parameters": parameters, "Candidates": result.candidates, "Fit": result.fit.reindex(columns=_FIT)}
+    tables = {"Parameters": parameters, "Candidates": shown_candidates(result), "Fit": result.fit.reindex(columns=_FIT)}
     return [
         (title, _formatted(table, result, ("value", "model")))
         for title, table in tables.items()

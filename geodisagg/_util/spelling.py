@@ -3,7 +3,6 @@
 import inspect
 import json
 import math
-import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, fields, is_dataclass
@@ -22,6 +21,8 @@ _PLAIN_WORDS = {
     "COARSE": "the zones",
     "FINE": "the fine units",
     "--landcover": "the land cover",
+    "--areas": "other polygons",
+    "--draws": "draws",
     "--crs": "the CRS",
     "--grid-crs": "the CRS of the grid",
     "--where": "the choice of rows",
@@ -197,28 +198,3 @@ def names_keywords(function: Callable[Given, Answer], front: Front | None = None
         return answer
 
     return call
-
-
-#: For each flag, its spelling in Python and the words that it takes. `options` fills this from its definitions.
-KEYWORDS: dict[str, tuple[str, tuple[str, ...]]] = {}
-_FLAG = re.compile(r"`[^`]*`|(?<![^\s(])(--[a-z][a-z-]*[a-z])(?![\w/\\]|\.\w)")
-_LITERAL = r"(?!FINE\b|COARSE\b)(?:[A-Z]{3}|\d|[\w#]+!?=)\S*?(?=[.,:;)]*(?:\s|$))"
-
-
-def with_keywords(text: str) -> str:
-    """``--no-intercept`` as ``intercept=False``, and ``--fill zero or mean`` as ``fill="zero" or "mean"``."""
-    for found in reversed(list(_FLAG.finditer(text))):
-        if found[1] not in KEYWORDS:
-            continue
-        (keyword, choices), rest = KEYWORDS[found[1]], text[found.end() :]
-        choice = rf"(?:{'|'.join(map(re.escape, choices)) or '(?!)'})(?![\w-])"
-        if keyword.endswith("="):
-            if listed := re.match(rf" ({choice}(?:(?:,| or) {choice})*)", rest):
-                keyword, rest = keyword + re.sub(choice, r'"\g<0>"', listed[1]), rest[listed.end() :]
-            elif value := re.match(rf" ({_LITERAL})", rest):
-                keyword += value[1] if re.fullmatch(r"[\d.]+", value[1]) else f'"{value[1]}"'
-                rest = rest[value.end() :]
-            else:
-                keyword = f"`{keyword}`"
-        text = text[: found.start()] + keyword + rest
-    return text

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._util.arrays import Floats, sums_by
+from .._util.spelling import in_plain_words
 from ..errors import InputError, check_choice, counted, first_few
 from ..messages import Advice, Message, Text
 from ..options.specs import LEGENDS, LandCover
@@ -136,7 +137,7 @@ def _from_polygons(spec: LandCover, asked: list[str], label: Text, setting: Sett
             units=setting.name_units(twice),
         )
         setting.notes.warn("landcover", warning)
-        setting.notes.flag("fine", str(Message("overlapping polygons in {label}", label=label)), twice)
+        setting.notes.flag("fine", in_plain_words(Message("overlapping polygons in {label}", label=label)), twice)
     if uncoded := len(np.unique(polygon[~coded])):
         warning = Message(
             "{label} has no '{column}' for {count} under the units.",
@@ -149,7 +150,7 @@ def _from_polygons(spec: LandCover, asked: list[str], label: Text, setting: Sett
     return (
         dict(zip(codes, shares, strict=True)),
         np.minimum(cover, 1),
-        of_layer(" ".join([str(label), str(column)]), asked, pieces),
+        of_layer(f"{in_plain_words(label)} {column}", asked, pieces),
     )
 
 

@@ -12,6 +12,7 @@ import pandas as pd
 
 from .._util.arrays import Bools, Floats, Ints, sums_by
 from .._util.notes import Notes
+from .._util.spelling import in_plain_words
 from ..errors import InputError, counted, first_few
 from ..geometry.pieces import Pieces
 from ..geometry.shapes import extent
@@ -99,7 +100,7 @@ def filled(values: Floats, what: Text, setting: Setting, remedy: Text = "") -> F
         how=how,
     )
     setting.notes.warn("covariates", warning)
-    setting.notes.flag("fine", str(Message("{what} filled", what=what)), missing)
+    setting.notes.flag("fine", in_plain_words(Message("{what} filled", what=what)), missing)
     return np.where(known, values, value)
 
 
@@ -127,7 +128,7 @@ def report_cover(cover: Floats, label: Text, consequence: str, setting: Setting)
         consequence=consequence,
     )
     setting.notes.warn("covariates", warning)
-    setting.notes.flag("fine", str(Message("not covered by {label}", label=label)), np.sort(short))
+    setting.notes.flag("fine", in_plain_words(Message("not covered by {label}", label=label)), np.sort(short))
 
 
 def not_meeting(label: Text, bounds: Floats, crs: Any, setting: Setting) -> InputError:

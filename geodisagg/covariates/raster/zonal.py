@@ -10,9 +10,10 @@ import shapely
 
 from ..._util.arrays import Bools, Floats, Ints
 from ..._util.parallel import map_tasks
+from ..._util.spelling import in_plain_words
 from ...errors import counted
 from ...geometry.measure import area_km2
-from ...messages import Advice, Message, Text
+from ...messages import Advice, Message, Text, joined
 from ...read import missing
 from ...read.grids.band import Band
 from ...read.grids.choice import GridChoice
@@ -100,7 +101,9 @@ def _answers(tasks: list[_Task], label: Text, setting: Setting) -> list[_Answer]
     """Only all the pixels under the units can tell a code for missing, so a raster that has one is read twice."""
 
     def read(codes: tuple[float, ...] | None) -> list[_Answer]:
-        answers = map_tasks(_run, [replace(task, codes=codes) for task in tasks], "Reading " + str(label))
+        answers = map_tasks(
+            _run, [replace(task, codes=codes) for task in tasks], in_plain_words(joined("Reading", label))
+        )
         return [answer for own in answers for answer in own]
 
     given = codes = setting.reading.missing
@@ -160,7 +163,7 @@ def _report_centreless(band: Band, seen: Floats, inside: Floats, setting: Settin
             "No pixel centre of {label} falls in {units}.", label=band.label, units=setting.name_units(missed)
         )
         setting.notes.warn("zonal", warning, Advice("{--zonal:exactextract} measures them."))
-        setting.notes.flag("fine", str(Message("no pixel centre of {label}", label=band.label)), missed)
+        setting.notes.flag("fine", in_plain_words(Message("no pixel centre of {label}", label=band.label)), missed)
 
 
 def _tasks(band: Band, tally: Tally, groups: list[tuple[Engine, Footprints]]) -> Iterator[_Task]:

@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+from ..._util.spelling import in_plain_words
 from ...errors import InputError, first_few, suggest
 from .entries import Entry, Manifest, open_manifest
 from .fetching import checksum, fetch, remedy, verify
@@ -53,7 +54,10 @@ def _checked(manifest: Manifest, entry: Entry, *, download: bool, named: bool) -
             verify(entry)
         return row | _unchecked(entry)
     except InputError as error:
-        return row | {"status": "failed" if os.path.exists(entry.path) else "absent", "problem": str(error)}
+        return row | {
+            "status": "failed" if os.path.exists(entry.path) else "absent",
+            "problem": in_plain_words(error.message),
+        }
 
 
 def _unchecked(entry: Entry) -> Row:

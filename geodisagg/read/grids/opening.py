@@ -38,7 +38,7 @@ def _open(file: GridFile, choice: GridChoice, label: Text, crs: Any, notes: Note
         try:
             return open_raster(file, choice, label, crs, notes)
         except InputError as error:
-            raise InputError(f"{error} More kinds of NetCDF are read after `pip install netCDF4`.") from error
+            raise InputError(error.message, "More kinds of NetCDF are read after `pip install netCDF4`.") from error
     from .netcdf import NoAxes, open_variable
 
     try:

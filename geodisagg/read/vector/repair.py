@@ -1,7 +1,7 @@
 """Valid, flat geometry of one dimension, with every change reported."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import shapely
@@ -10,11 +10,13 @@ from ..._util.arrays import Bools, Shapes
 from ..._util.notes import Notes
 from ...errors import InputError, counted, first_few
 from ...geometry.measure import wraps_round
-from ...messages import LAYERS, Message, Text
+from ...messages import Message, Text
 
 _DIMENSIONS = {"point": 0, "line": 1, "polygon": 2}
 _GATHER = (shapely.multipoints, shapely.multilinestrings, shapely.multipolygons)
 _COLLECTION = shapely.GeometryType.GEOMETRYCOLLECTION
+
+_LAYER_OF_ROLE: dict[Text, Literal["coarse", "fine"]] = {Message("{COARSE}"): "coarse", Message("{FINE}"): "fine"}
 
 
 def repair(
@@ -40,8 +42,8 @@ def repair(
                     outcome=outcome,
                 ),
             )
-            if str(role) in LAYERS:
-                notes.flag("coarse" if str(role) == "COARSE" else "fine", problem, np.flatnonzero(rows))
+            if role in _LAYER_OF_ROLE:
+                notes.flag(_LAYER_OF_ROLE[role], problem, np.flatnonzero(rows))
 
     absent = shapely.is_missing(shapes) | shapely.is_empty(shapes)
     if absent.all():

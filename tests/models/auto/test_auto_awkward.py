@@ -53,7 +53,8 @@ def test_a_density_given_as_an_amount_is_named_and_used_as_one(given):
     right, wrong = (Auto().fit(replace(problem, z=z, X=x[:, None], names=("x",))) for x in (amount, amount / area))
     np.testing.assert_allclose(wrong.pred, right.pred, rtol=1e-6)
     assert not right.notes.warnings
-    assert "'x' looks like a density" in wrong.notes.warnings[0] and "--intensive" in wrong.notes.warnings[0]
+    assert "'x' looks like a density" in wrong.notes.warnings[0]
+    assert [mention.flag for note in wrong.notes for mention in note.message.mentions()] == ["--intensive"]
 
 
 @pytest.mark.parametrize("kind", ["total", "mean"])

@@ -186,7 +186,7 @@ def test_dropped_covariates_are_reported(model):
 
 def test_regions_are_said_to_be_unused(model):
     problem = replace(skewed(0)[0], region=np.arange(40) % 2, region_names=("A", "B"))
-    assert any("--region" in text for text in model.fit(problem).notes.warnings)
+    assert any("region=" in text for text in model.fit(problem).notes.warnings)
 
 
 def test_no_values_are_refused(model):

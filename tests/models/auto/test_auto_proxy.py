@@ -31,7 +31,7 @@ def test_one_zone_gets_the_proxys_split_with_assumed_intervals(kind):
 def test_thin_evidence_suggests_a_proxy_unless_there_is_one():
     problem = skewed(0, n_zones=10)[0]
     without, given = (Auto().fit(replace(problem, proxy=proxy)) for proxy in (None, problem.X[:, 0]))
-    assert "--proxy" in without.notes.warnings[0] and "--proxy" not in given.notes.warnings[0]
+    assert "proxy=" in without.notes.warnings[0] and "proxy=" not in given.notes.warnings[0]
     assert without.statistics["intervals"] == given.statistics["intervals"] == "estimated"
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import softmax
 
 from ..._util import progress
-from ..._util.arrays import Bools, Floats
+from ..._util.arrays import Bools, Floats, sums_by
 from ...linalg.field import Field
 from ..support import Support
 from .pairs import components
@@ -79,7 +79,7 @@ def fit_spatial_effect(
         return no_spatial_effect(support, zones)
 
     share = support.c * trend / trend_sums[support.zone]
-    noise = np.bincount(support.zone, share**2, support.n_zones)
+    noise = sums_by(support.zone, share**2, support.n_zones)
     residuals = np.where(observed, _shifted_log(z / trend_sums), 0)
     data = _Residuals(support, _clip_outliers(residuals, observed), observed, share, island_scale(support))
 

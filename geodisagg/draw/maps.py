@@ -8,7 +8,6 @@ import numpy as np
 
 from .._util.arrays import Floats
 from ..errors import counted
-from ..messages import Message
 from ..results.classes import PREDICTION, UNCERTAINTY
 from ..results.names import Prediction
 from . import scales
@@ -37,9 +36,7 @@ def each(atlas: Atlas, items: Sequence[Prediction], scheme: str | None) -> Sheet
     """A small map for each year or sector of a value, on one scale."""
     first, run = items[0], atlas.result.run
     if first.level is None:
-        raise NothingToDraw(
-            Message("The figure 'each' needs a run with {--each}, which splits several years or sectors.")
-        )
+        raise NothingToDraw("The figure 'each' needs a run that splits several years or sectors.")
     name = series_name(first)
     levels = [item for item in run.predictions if (series_name(item), item.model) == (name, first.model)]
     alike = all(item.unit == first.unit for item in levels)

@@ -17,7 +17,11 @@ from .read.totals import Totals
 from .settings import ABOVE_TABLES, NAMES, mention
 
 DEFAULT = "default"
-Blend = tuple[tuple[str, float], ...]  # keys, and shares that sum to one
+#: The names of keys, each with its share. The shares sum to one.
+Blend = tuple[tuple[str, float], ...]
+#: How closely an entry names a sector: first by the kind of entry, and then by the letters of a pattern.
+_Rank = tuple[int, int]
+_BY_DEFAULT, _BY_GNFR, _BY_PATTERN, _BY_CODE = range(4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,22 +31,31 @@ class Assignment:
 
 
 def blend_text(blend: Blend) -> str:
-    return blend[0][0] if len(blend) == 1 else " + ".join(f"{100 * share:.4g}% {key}" for key, share in blend)
+    if len(blend) == 1:
+        return blend[0][0]
+    return " + ".join(f"{100 * share:.4g}% {key}" for key, share in blend)
 
 
 def assign(table: Mapping[str, Any], keys: Collection[str], totals: Totals, notes: Notes) -> Assignment:
     entries = _entries(table, keys, totals)
     _report_unused(entries, totals, notes)
-    rows, sectors, pollutants = totals.rows, totals.names("sector"), totals.names("pollutant")
-    sector, pollutant = rows["sector"].cat.codes.to_numpy(), rows["pollutant"].cat.codes.to_numpy()
+    rows = totals.rows
+    sectors = totals.names("sector")
+    pollutants = totals.names("pollutant")
+    sector = rows["sector"].cat.codes.to_numpy()
+    pollutant = rows["pollutant"].cat.codes.to_numpy()
     has_amount = rows["value"].fillna(0).to_numpy() != 0
     needed = np.zeros((len(sectors), len(pollutants)), dtype=bool)
     needed[sector[has_amount], pollutant[has_amount]] = True
-    chosen, blends, lacking = np.full(needed.shape, -1, dtype=np.int32), dict[Blend, int](), dict[str, list[str]]()
+
+    chosen = np.full(needed.shape, -1, dtype=np.int32)
+    blends: dict[Blend, int] = {}
+    lacking: dict[str, list[str]] = {}
     for i, name in enumerate(sectors):
         ranked = _ranked(entries, name, totals.sectors[name].gnfr)
         for j in np.flatnonzero(needed[i]):
-            if (blend := _choose(entries, ranked, name, pollutants[j])) is None:
+            blend = _choose(entries, ranked, name, pollutants[j])
+            if blend is None:
                 lacking.setdefault(name, []).append(pollutants[j])
             else:
                 chosen[i, j] = blends.setdefault(blend, len(blends))
@@ -66,8 +79,10 @@ def _entries(table: Mapping[str, Any], keys: Collection[str], totals: Totals) ->
         if name in entries:
             raise InputError(f"[sectors] has two entries for {name}. Keep one.")
         entries[name] = {}
-        for pollutant, text in _flat(value) if isinstance(value, Mapping) else [(DEFAULT, value)]:
-            if (pollutant := pollutant_name(pollutant)) not in valid:
+        by_pollutant = value if isinstance(value, Mapping) else {DEFAULT: value}
+        for spelling, text in _flat(by_pollutant):
+            pollutant = pollutant_name(spelling)
+            if pollutant not in valid:
                 raise InputError(
                     f"The entry '{typed}' of [sectors] names '{pollutant}', which is not a pollutant of the totals. "
                     f"{suggest(pollutant, valid)} A sector's name with a dot in it needs quotes."
@@ -79,7 +94,10 @@ def _entries(table: Mapping[str, Any], keys: Collection[str], totals: Totals) ->
 def _flat(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     """TOML reads ``PM2.5 = ...`` as a table in a table."""
     for name, value in table.items():
-        yield from _flat(value, f"{prefix}{name}.") if isinstance(value, Mapping) else [(f"{prefix}{name}", value)]
+        if isinstance(value, Mapping):
+            yield from _flat(value, f"{prefix}{name}.")
+        else:
+            yield f"{prefix}{name}", value
 
 
 def _blend(text: Any, keys: Collection[str], label: str) -> Blend:
@@ -101,39 +119,50 @@ def _is_pattern(name: str) -> bool:
     return "*" in name or "?" in name
 
 
-def _rank(entry: str, sector: str, gnfr: str | None) -> tuple[int, int] | None:
+def _rank(entry: str, sector: str, gnfr: str | None) -> _Rank | None:
     """How closely an entry names a sector. Among patterns, the one with more letters is closer."""
     if entry == sector:
-        return 4, 0
+        return _BY_CODE, 0
     if _is_pattern(entry):
         pattern = re.escape(re.sub(r"\*+", "*", entry)).replace(r"\*", ".*").replace(r"\?", ".")
-        return (3, len(re.sub(r"[*?]", "", entry))) if re.fullmatch(pattern, sector, re.IGNORECASE) else None
-    return (2, 0) if entry == gnfr else (1, 0) if entry == DEFAULT else None
+        if not re.fullmatch(pattern, sector, re.IGNORECASE):
+            return None
+        return _BY_PATTERN, len(re.sub(r"[*?]", "", entry))
+    if entry == gnfr:
+        return _BY_GNFR, 0
+    if entry == DEFAULT:
+        return _BY_DEFAULT, 0
+    return None
 
 
-def _ranked(entries: Collection[str], sector: str, gnfr: str | None) -> list[tuple[tuple[int, int], str]]:
+def _ranked(entries: Collection[str], sector: str, gnfr: str | None) -> list[tuple[_Rank, str]]:
+    """The entries that name a sector, with the closest first."""
     return sorted(((rank, entry) for entry in entries if (rank := _rank(entry, sector, gnfr))), reverse=True)
 
 
 def _choose(
-    entries: dict[str, dict[str, Blend]], ranked: list[tuple[tuple[int, int], str]], sector: str, pollutant: str
+    entries: dict[str, dict[str, Blend]], ranked: list[tuple[_Rank, str]], sector: str, pollutant: str
 ) -> Blend | None:
-    offers = [
-        (rank, entry, blend)
-        for rank, entry in ranked
-        if (blend := entries[entry].get(pollutant) or entries[entry].get(DEFAULT))
-    ]
+    """The blend of the closest entry that has one for this pollutant."""
+    offers = []
+    for rank, entry in ranked:
+        blend = entries[entry].get(pollutant) or entries[entry].get(DEFAULT)
+        if blend:
+            offers.append((rank, entry, blend))
+    if not offers:
+        return None
+    best_rank, best_entry, best_blend = offers[0]
     for rank, entry, blend in offers[1:]:
-        if rank == offers[0][0] and blend != offers[0][2]:
+        if rank == best_rank and blend != best_blend:
             raise InputError(
-                f"The patterns '{entry}' and '{offers[0][1]}' of [sectors] fit {sector} equally well, and name "
+                f"The patterns '{entry}' and '{best_entry}' of [sectors] fit {sector} equally well, and name "
                 f"different keys. Give {sector} an entry of its own."
             )
-    return offers[0][2] if offers else None
+    return best_blend
 
 
 def _report_unused(entries: Collection[str], totals: Totals, notes: Notes) -> None:
-    """A mistyped entry would leave its sector to the default."""
+    """Report the entries that fit no sector. A mistyped entry would leave its sector to the default."""
     used = {entry for name, sector in totals.sectors.items() for _, entry in _ranked(entries, name, sector.gnfr)}
     names = dict.fromkeys(filter(None, [*totals.sectors, *(sector.gnfr for sector in totals.sectors.values())]))
     free = [name for name in names if name not in entries]

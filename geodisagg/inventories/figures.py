@@ -17,13 +17,16 @@ from .method import EXACT
 from .nomenclature import pollutant_name
 from .overview import Overview, sums
 
-_MAIN = 6  # the first pollutants, of which one stands for a sector if it can
-_SAMPLED = 200_000  # values that a scale is chosen from
+# A sector is shown by one of the first few pollutants, if it emits any of them.
+_MAIN_POLLUTANTS = 6
+# A colour scale is chosen from a sample of about this many values.
+_SAMPLED = 200_000
 
 
 class Maps:
     def __init__(self, view: Overview) -> None:
-        self.view, self.atlas = view, Atlas(view.as_result)
+        self.view = view
+        self.atlas = Atlas(view.as_result)
         amounts = sums(view.balance[view.balance["year"] == view.year], ["group", "pollutant"])
         amounts = amounts.assign(placed=amounts["points"] + amounts["diffuse"]).astype({"group": str, "pollutant": str})
         self.amounts = amounts[amounts["placed"] != 0]
@@ -41,28 +44,38 @@ class Maps:
 
     def sectors(self, pollutant: str | None = None) -> Sheet:
         """The sectors of one pollutant on one scale, or else the pattern of each in a pollutant typical of it."""
-        view, amounts = self.view, self.amounts
+        view = self.view
+        amounts = self.amounts
         if pollutant is None:
             share = amounts["placed"].abs() / amounts["placed"].abs().groupby(amounts["pollutant"]).transform("sum")
-            score = share + amounts["pollutant"].isin(self.pollutants[:_MAIN])
+            score = share + amounts["pollutant"].isin(self.pollutants[:_MAIN_POLLUTANTS])
             rows = amounts.loc[score.groupby(amounts["group"]).idxmax()]
-            title, label = f"Sectors, {view.year}", "times the sector's mean density"
+            title = f"Sectors, {view.year}"
+            label = "times the sector's mean density"
             subtitle = "Where each sector emits, shown by one of its chief pollutants"
         else:
             pollutant = self._known(pollutant)
             rows = amounts[amounts["pollutant"] == pollutant].sort_values("group")
-            title, label = f"{pollutant} by sector, {view.year}", f"{view.units[pollutant]} per km²"
+            title = f"{pollutant} by sector, {view.year}"
+            label = f"{view.units[pollutant]} per km²"
             subtitle = "The sectors that have an amount, on one scale"
         if rows.empty:
             raise InputError(f"There is nothing to map in {view.year}: no amount was allocated.")
         panels = []
         for row in rows.itertuples():
             density = view.sector_map(row.pollutant, row.group) / self._km2
-            density /= 1 if pollutant else row.placed / np.nansum(self._km2)
-            amount = f"{number(row.placed)} {view.units[pollutant]}" if pollutant else row.pollutant
+            if pollutant:
+                amount = f"{number(row.placed)} {view.units[pollutant]}"
+            else:
+                amount = row.pollutant
+                density /= row.placed / np.nansum(self._km2)
             panels.append(Panel(f"{row.group}: {amount}", self.atlas.units, density.astype(np.float32)))
         columns = min(len(panels), math.ceil(math.sqrt(1.2 * len(panels) / min(self.atlas.aspect, 2))))
-        shrink = 1 if len(panels) <= 3 else 0.85 if len(panels) <= 20 else 0.6
+        shrink = 1.0
+        if len(panels) > 20:
+            shrink = 0.6
+        elif len(panels) > 3:
+            shrink = 0.85
         return map_sheet(self.atlas, [_on_one_scale(label, panels, columns)], title, subtitle, shrink=shrink)
 
     def total(self, pollutant: str | None = None) -> Sheet:
@@ -85,5 +98,8 @@ class Maps:
 
 def _on_one_scale(label: str, panels: list[Panel], columns: int | None) -> Group:
     step = 1 + len(panels) * len(panels[0].values) // _SAMPLED
-    sample = [part for p in panels for part in (p.values[::step], [np.nanmin(p.values), np.nanmax(p.values)])]
+    sample = []
+    for panel in panels:
+        extremes = [np.nanmin(panel.values), np.nanmax(panel.values)]
+        sample += [panel.values[::step], np.array(extremes)]
     return Group(panels, scales.sequential(label, np.concatenate(sample).astype(float), PREDICTION), columns)

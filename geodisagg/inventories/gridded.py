@@ -15,13 +15,16 @@ from ..messages import Message
 from .assignment import blend_text
 from .keys import Key, Shares, compute_keys
 from .plan import Plan
-from .read.totals import INDEX, listed
+from .read.totals import INDEX, amounts_text
 
-_BLOCK = 4_000_000  # numbers in one array of a block
+# The maps are worked out in blocks, in which one array holds about this many numbers.
+_BLOCK = 4_000_000
 
 
 @dataclass(frozen=True, eq=False)
 class Gridded:
+    """An inventory whose keys have been computed."""
+
     plan: Plan
     keys: tuple[Key, ...]
     shares: Shares
@@ -38,7 +41,7 @@ class Gridded:
 
     @cached_property
     def last_year(self) -> int:
-        """The last that has an amount."""
+        """The last year that has an amount."""
         years = self.balance.loc[self.balance["reported"].fillna(0) != 0, "year"]
         return int(years.max()) if len(years) else self.years[-1]
 
@@ -57,21 +60,23 @@ class Gridded:
 def compute(plan: Plan, notes: Notes) -> Gridded:
     keys, shares = compute_keys(plan.recipes, plan.domain, notes)
     balance = _balance(plan, keys)
-    lost = balance[balance["unallocated"] != 0]
-    for has_polygon, rows in lost.groupby(plan.domain.zone_rows(lost["zone"]) >= 0):
-        amounts = listed(rows.groupby("pollutant", observed=True)["unallocated"].sum(), plan.totals.units)
-        zones, sectors, years = (first_few(rows[name].unique()) for name in ("zone", "sector", "year"))
-        reason = "with no room in the cells" if has_polygon else Message("with no polygon in {--zones}")
+    _warn_of_unallocated(balance, plan, notes)
+    return Gridded(plan, keys, shares, balance, tuple(notes))
+
+
+def _warn_of_unallocated(balance: pd.DataFrame, plan: Plan, notes: Notes) -> None:
+    unallocated = balance[balance["unallocated"] != 0]
+    for has_polygon, rows in unallocated.groupby(plan.domain.zone_rows(unallocated["zone"]) >= 0):
+        by_pollutant = rows.groupby("pollutant", observed=True)["unallocated"].sum()
         message = Message(
             "Unallocated in {zones}, {reason}: {amounts}, of {sectors} in {years}.",
-            zones=zones,
-            reason=reason,
-            amounts=amounts,
-            sectors=sectors,
-            years=years,
+            zones=first_few(rows["zone"].unique()),
+            reason="with no room in the cells" if has_polygon else Message("with no polygon in {--zones}"),
+            amounts=amounts_text(by_pollutant, plan.totals.units),
+            sectors=first_few(rows["sector"].unique()),
+            years=first_few(rows["year"].unique()),
         )
         notes.warn("balance", message)
-    return Gridded(plan, keys, shares, balance, tuple(notes))
 
 
 def _weights(plan: Plan, year: int) -> Floats:
@@ -92,12 +97,16 @@ def _to_spread(plan: Plan) -> Floats:
 
 
 def _balance(plan: Plan, keys: Sequence[Key]) -> pd.DataFrame:
-    rows, blend, points = plan.totals.rows, plan.assignment.blend, plan.points
-    zone, rest = plan.domain.zone_rows(rows["zone"]), _to_spread(plan)
+    rows = plan.totals.rows
+    blend = plan.assignment.blend
+    points = plan.points
+    zone = plan.domain.zone_rows(rows["zone"])
+    rest = _to_spread(plan)
     # The last column is for zones without polygons, whose row is -1.
     unallocated = np.ones((len(keys), len(plan.domain.zones) + 1))
     for position, key in enumerate(keys):
         unallocated[position, :-1] = 1 - key.allocated
+    # The share of each diffuse amount, and then of each source group, that reaches no cell.
     lost = np.zeros(len(rows))
     for year, at in rows.groupby("year").indices.items():
         lost[at] = (_weights(plan, year) @ unallocated)[blend[at], zone[at]].round(14)
@@ -117,7 +126,7 @@ def _balance(plan: Plan, keys: Sequence[Key]) -> pd.DataFrame:
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """Some sectors of one year and pollutant, a row each. The position after the last sector is their sum."""
+    """The maps of some sectors in one year and pollutant. The position after the last sector stands for their sum."""
 
     sectors: Ints
     value: Floats
@@ -134,21 +143,33 @@ class Spreader:
     """
 
     def __init__(self, data: Gridded, *, by_zone: bool = False) -> None:
-        self.data, plan = data, data.plan
-        pieces, points, count = plan.domain.pieces, plan.points, len(plan.domain.zones)
-        self.cell, self.zone = np.arange(len(plan.domain.cells)), np.empty(0, dtype=int)
+        self.data = data
+        plan = data.plan
+        pieces = plan.domain.pieces
+        points = plan.points
+        n_zones = len(plan.domain.zones)
+
+        # The cell of each column and, if the columns are parts of cells, its zone.
+        self.cell = np.arange(len(plan.domain.cells))
+        self.zone = np.empty(0, dtype=int)
         columns = np.concatenate([pieces.unit, points.cell])
         if by_zone:
-            pairs, columns = np.unique(columns * count + np.append(pieces.zone, points.zone), return_inverse=True)
-            self.cell, self.zone = np.divmod(pairs, count)
-        self._of_piece, of_cell_zone = np.split(columns, [len(pieces.unit)])
-        cell_zones = sparse.csr_array(
-            (np.ones(len(of_cell_zone)), (np.arange(len(of_cell_zone)), of_cell_zone)), (len(of_cell_zone), len(self))
-        )
-        self._where = points.where @ cell_zones
-        self._zone, self._rest = plan.domain.zone_rows(plan.totals.rows["zone"]), _to_spread(plan)
-        self._counted = np.array(list(plan.sectors.values()))
-        self._year, self._used = 0, list[int]()
+            zones = np.concatenate([pieces.zone, points.zone])
+            pairs, columns = np.unique(columns * n_zones + zones, return_inverse=True)
+            self.cell, self.zone = np.divmod(pairs, n_zones)
+        self._column_of_piece, column_of_cell_zone = np.split(columns, [len(pieces.unit)])
+        n_cell_zones = len(column_of_cell_zone)
+        entries = (np.arange(n_cell_zones), column_of_cell_zone)
+        to_columns = sparse.csr_array((np.ones(n_cell_zones), entries), shape=(n_cell_zones, len(self)))
+        self._source_shares = points.where @ to_columns
+
+        self._zone_of_total = plan.domain.zone_rows(plan.totals.rows["zone"])
+        self._to_spread = _to_spread(plan)
+        self._in_sum = np.array(list(plan.sectors.values()))
+
+        # The keys of one year are in memory at a time.
+        self._year = 0
+        self._loaded_keys: list[int] = []
         self._weights: Floats = np.empty(0)
         self._matrices: list[sparse.csr_array] = []
 
@@ -157,21 +178,17 @@ class Spreader:
 
     def blocks(self, year: int, pollutant: str, wanted: Sequence[int]) -> Iterator[Block]:
         """The maps of those ``wanted`` sectors that have an amount."""
-        plan, rows = self.data.plan, self.data.rows.get((year, pollutant), np.empty(0, dtype=int))
-        rows = rows[(plan.assignment.blend[rows] >= 0) & (self._zone[rows] >= 0)]
+        plan = self.data.plan
+        rows = self.data.rows.get((year, pollutant), np.empty(0, dtype=int))
+        rows = rows[(plan.assignment.blend[rows] >= 0) & (self._zone_of_total[rows] >= 0)]
         if not len(rows):
             return
-        self._turn_to(year)
-        sector, count = plan.sector.codes[rows].astype(int), len(self._counted)
-        own, counted = np.arange(len(rows)), np.flatnonzero(self._counted[sector])
-        places = np.append(sector, np.full(len(counted), count)), np.append(own, counted)
-        sectors = np.intersect1d(wanted, places[0])
-        members = sparse.csr_array((np.ones(len(places[0])), places), shape=(count + 1, len(rows)))[sectors]
-        by_key, zones = self._weights[plan.assignment.blend[rows]] * self._rest[rows, None], len(plan.domain.zones)
-        row, key = np.nonzero(by_key)
-        shape = len(rows), len(self._used) * zones
-        amounts = (members @ sparse.csr_array((by_key[row, key], (row, key * zones + self._zone[rows[row]])), shape)).T
-        placed = members @ plan.points.taken[rows] @ self._where if plan.points.count else None
+        self._load_keys(year)
+        sectors, members = self._members(rows, wanted)
+        amounts = (members @ self._amounts_by_key_and_zone(rows)).T
+        placed = None
+        if plan.points.count:
+            placed = members @ plan.points.taken[rows] @ self._source_shares
         step = max(1, _BLOCK // len(self))
         for start in range(0, len(sectors), step):
             part = slice(start, start + step)
@@ -182,36 +199,72 @@ class Spreader:
                     array[points.row, points.col] += points.data
             yield Block(sectors[part], *maps)
 
+    def _members(self, rows: Ints, wanted: Sequence[int]) -> tuple[Ints, sparse.csr_array]:
+        """The wanted sectors that occur in some rows of the totals, and a matrix that sums the rows of each."""
+        sector = self.data.plan.sector.codes[rows].astype(int)
+        n_sectors = len(self._in_sum)
+        in_sum = np.flatnonzero(self._in_sum[sector])
+        owners = np.append(sector, np.full(len(in_sum), n_sectors))
+        owned = np.append(np.arange(len(rows)), in_sum)
+        members = sparse.csr_array((np.ones(len(owners)), (owners, owned)), shape=(n_sectors + 1, len(rows)))
+        sectors = np.intersect1d(wanted, owners)
+        return sectors, members[sectors]
+
+    def _amounts_by_key_and_zone(self, rows: Ints) -> sparse.csr_array:
+        """The diffuse amount of some rows of the totals, with a column for each loaded key in each zone."""
+        plan = self.data.plan
+        n_zones = len(plan.domain.zones)
+        by_key = self._weights[plan.assignment.blend[rows]] * self._to_spread[rows, None]
+        row, key = np.nonzero(by_key)
+        column = key * n_zones + self._zone_of_total[rows[row]]
+        return sparse.csr_array((by_key[row, key], (row, column)), shape=(len(rows), len(self._loaded_keys) * n_zones))
+
     def total(self, year: int, pollutant: str) -> Floats:
         """The sum over the sectors and the ends of its interval, as three rows."""
-        for block in self.blocks(year, pollutant, [len(self._counted)]):
+        for block in self.blocks(year, pollutant, [len(self._in_sum)]):
             return np.concatenate([block.value, block.lo, block.hi])
         return np.zeros((3, len(self)))
 
     def _diffuse(self, amounts: Floats) -> tuple[Floats, Floats, Floats]:
-        shares, below, above = self._matrices
-        gains, losses = np.maximum(amounts, 0) ** 2, np.minimum(amounts, 0) ** 2
-        value, down, up = shares @ amounts, below @ gains, above @ gains
-        if losses.any():  # a removal is lowest where its share is highest
-            down, up = down + above @ losses, up + below @ losses
-        lo, hi = np.subtract(value, np.sqrt(down, out=down), out=down), np.add(value, np.sqrt(up, out=up), out=up)
-        return value.T, (lo if losses.any() else np.maximum(lo, 0, out=lo)).T, hi.T
+        """Spread amounts by key and zone. Return the estimate, and the low and the high end of its interval."""
+        shares, squared_below, squared_above = self._matrices
+        value = shares @ amounts
+        squared_emissions = np.maximum(amounts, 0) ** 2
+        squared_removals = np.minimum(amounts, 0) ** 2
+        down = squared_below @ squared_emissions
+        up = squared_above @ squared_emissions
+        has_removals = squared_removals.any()
+        if has_removals:
+            # A removal is lowest where its share is highest.
+            down += squared_above @ squared_removals
+            up += squared_below @ squared_removals
+        # These arrays are large, so they are changed in place.
+        lo = np.subtract(value, np.sqrt(down, out=down), out=down)
+        hi = np.add(value, np.sqrt(up, out=up), out=up)
+        if not has_removals:
+            np.maximum(lo, 0, out=lo)
+        return value.T, lo.T, hi.T
 
-    def _turn_to(self, year: int) -> None:
-        """Load a year's keys, unless they are those of the year before."""
+    def _load_keys(self, year: int) -> None:
+        """Load the keys of a year, unless they are loaded already."""
         if year == self._year:
             return
         weights = _weights(self.data.plan, year)
         used = np.flatnonzero(weights.any(axis=0)).tolist()
-        if used != self._used:
-            pieces = self.data.plan.domain.pieces
-            self._matrices = []
-            columns: list[list[sparse.csr_array]] = [[], [], []]
+        if used != self._loaded_keys:
+            self._matrices = []  # This frees the memory of the earlier keys first.
+            by_key = []
             for key in used:
                 share, below, above = self.data.shares[key]
-                for own, entries in zip(columns, (share, below**2, above**2), strict=True):
-                    at = np.flatnonzero(entries)
-                    places = self._of_piece[at], pieces.zone[at]
-                    own.append(sparse.csr_array((entries[at], places), shape=(len(self), pieces.n_zones)))
-            self._matrices = [sparse.hstack(own, format="csr") for own in columns]
-        self._year, self._used, self._weights = year, used, weights[:, used]
+                by_key.append([self._by_zone(entries) for entries in (share, below**2, above**2)])
+            self._matrices = [sparse.hstack(matrices, format="csr") for matrices in zip(*by_key, strict=True)]
+        self._year = year
+        self._loaded_keys = used
+        self._weights = weights[:, used]
+
+    def _by_zone(self, entries: Floats) -> sparse.csr_array:
+        """Arrange a number for each piece as a matrix of the maps' columns by zones."""
+        pieces = self.data.plan.domain.pieces
+        used = np.flatnonzero(entries)
+        places = (self._column_of_piece[used], pieces.zone[used])
+        return sparse.csr_array((entries[used], places), shape=(len(self), pieces.n_zones))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from ..errors import InputError
 
-# Case tells Mg from mg, and Mt from a metric ton.
+# The kilograms in each unit. Only the case tells Mg from mg, and Mt from mt, which can mean a metric ton.
 _EXACT = {"Mg": 1e3, "mg": 1e-6, "Mt": 1e9}
 _ANY_CASE = {"ng": 1e-12, "μg": 1e-9, "ug": 1e-9, "g": 1e-3, "kg": 1.0, "t": 1e3, "kt": 1e6, "gg": 1e6, "tg": 1e9}
 _WORDS = {"gram": 1e-3, "kilogram": 1.0, "tonne": 1e3, "kilotonne": 1e6, "ktonne": 1e6, "megatonne": 1e9}
@@ -46,7 +46,10 @@ def find_mass(text: str) -> Mass | None:
 
 
 def mass(text: str, where: str) -> Mass:
+    """Like `find_mass`, but an unknown unit is refused. ``where`` names its place in the message."""
     if (found := find_mass(text)) is None:
-        problem = f"The unit '{text.strip()}' of {where} is not known" if text.strip() else f"{where} has no unit"
+        problem = f"{where} has no unit"
+        if text.strip():
+            problem = f"The unit '{text.strip()}' of {where} is not known"
         raise InputError(f"{problem}. Use mg, g, kg, t, Mg, kt, Gg, Mt or Tg; I-TEQ or CO2e may follow.")
     return found

@@ -7,6 +7,7 @@ import pandas as pd
 from .._version import __version__
 from ..errors import counted, first_few
 from ..geometry.align import crs_name
+from ..geometry.points import NEAREST_LAND_METRES
 from ..models.auto.assumed import ASSUMPTION
 from .gridded import Gridded
 from .keys import Key
@@ -15,6 +16,7 @@ EXACT = "The totals and the point sources are taken as exact: the 90% intervals 
 
 
 def span(years: list[int]) -> str:
+    """``1990 to 2019`` for years in a row, or else a list of them."""
     if len(years) > 2 and years[-1] - years[0] == len(years) - 1:
         return f"{years[0]} to {years[-1]}"
     return first_few(years, 12)
@@ -36,29 +38,37 @@ def _described(key: Key) -> str:
         text = proxy
     else:
         model = f"by the model {key.model}, with {first_few(key.covariates, 12) or 'no covariate'}"
-        model += f", starting from {options.proxy}" if options.proxy else ""
+        if options.proxy:
+            model += f", starting from {options.proxy}"
         text = f"{options.value[0]}, known for {counted(key.n_zones, 'region')}, split "
         text += proxy if key.model.startswith("naive") else model
-    text += f", or else to {', then '.join(options.fallback)}" if options.fallback else ""
-    text += f", only where there is {options.only_where}" if options.only_where else ""
-    text += ", outside excluded areas" if options.exclude is not None else ""
-    files = dict.fromkeys(Path(item["source"]).name for item in key.recipe.inputs)
-    return text + (f" (from {first_few(files, 8)})" if files else "")
+    if options.fallback:
+        text += f", or else to {', then '.join(options.fallback)}"
+    if options.only_where:
+        text += f", only where there is {options.only_where}"
+    if options.exclude is not None:
+        text += ", outside excluded areas"
+    if files := dict.fromkeys(Path(item["source"]).name for item in key.recipe.inputs):
+        text += f" (from {first_few(files, 8)})"
+    return text
 
 
 def method_paragraphs(data: Gridded) -> list[str]:
-    plan, balance = data.plan, data.balance
-    domain, zones = plan.domain, plan.totals.names("zone")
-    cells = f"{counted(len(domain.cells), 'cell')} of {domain.size}" if domain.size else None
-    grouped = list(plan.sectors) != plan.totals.names("sector")
+    plan = data.plan
+    domain = plan.domain
+    cells = counted(len(domain.cells), "area")
+    if domain.size:
+        cells = f"{counted(len(domain.cells), 'cell')} of {domain.size}"
     first = (
-        f"The reported emissions of {first_few(zones, 8)} for {span(data.years)}, in "
+        f"The reported emissions of {first_few(plan.totals.names('zone'), 8)} for {span(data.years)}, in "
         f"{counted(len(plan.totals.names('sector')), 'sector')} and {counted(len(data.units), 'pollutant')}, were "
-        f"distributed over {cells or counted(len(domain.cells), 'area')} ({crs_name(domain.cells.crs)}) with geodisagg "
-        f"{__version__}. Each sector was distributed on its own"
-        + (f", and the results were summed to {counted(len(plan.sectors), 'GNFR sector')}." if grouped else ".")
+        f"distributed over {cells} ({crs_name(domain.cells.crs)}) with geodisagg {__version__}. "
+        "Each sector was distributed on its own"
     )
-    if (balance["notation_key"] != "").any():
+    if list(plan.sectors) != plan.totals.names("sector"):
+        first += f", and the results were summed to {counted(len(plan.sectors), 'GNFR sector')}"
+    first += "."
+    if (data.balance["notation_key"] != "").any():
         first += " Notation keys were kept as reported, and no amount was estimated in their place."
     if memo := [name for name, counts in plan.sectors.items() if not counts]:
         first += f" The memo items {first_few(memo, 8)} were distributed too, and are not in the sums over sectors."
@@ -71,12 +81,14 @@ def _points(data: Gridded) -> list[str]:
     return [
         f"Point sources ({data.plan.points.count:,}) were placed in the cells that hold them, offshore ones too, and "
         "their emissions were subtracted from the total of their sector. Those of a source that is reported by GNFR "
-        "sector were subtracted from its NFR sectors in proportion. Any that exceeded their total were scaled to it."
+        "sector were subtracted from its NFR sectors in proportion. Any that exceeded their total were scaled to it. "
+        f"Any that lay up to {NEAREST_LAND_METRES:g} m off the land were placed at the nearest land."
     ]
 
 
 def _names(data: Gridded, chosen: list[bool]) -> str:
-    return first_few(dict.fromkeys(key.recipe.name for key, own in zip(data.keys, chosen, strict=True) if own), 20)
+    names = [key.recipe.name for key, is_chosen in zip(data.keys, chosen, strict=True) if is_chosen]
+    return first_few(dict.fromkeys(names), 20)
 
 
 def _keys(data: Gridded) -> str:

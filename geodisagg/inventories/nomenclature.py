@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-# NFR 2019-1
+# The codes of NFR 2019-1 in each GNFR sector.
 _CODES = {
     "A_PublicPower": "1A1a",
     "B_Industry": "1A1b 1A1c 1A2a 1A2b 1A2c 1A2d 1A2e 1A2f 1A2gviii 2A1 2A2 2A3 2A5a 2A5b 2A5c 2A6 2B1 2B2 "
@@ -30,7 +30,7 @@ GNFR_OF = {code: group for group, codes in _CODES.items() for code in codes.spli
 #: Reported beside the national total, and not part of it.
 MEMO = ("N_Natural", "O_AviCruise", "P_IntShipping", "z_Memo")
 
-# our name: CEIP's name, and other spellings
+# For each pollutant, first the name that CEIP gives it, and then any other spellings.
 _POLLUTANTS = {
     "NOx": ("NOx",),
     "NMVOC": ("NMVOC", "NMVOCs"),

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -49,15 +50,19 @@ class Overview:
 
 
 def overview(data: Gridded, year: int | None = None) -> Overview:
-    """Of one year, by default the last."""
+    """The overview of one year, by default the last."""
     year = data.last_year if year is None else year
     if year not in data.years:
         raise InputError(f"This inventory has no year {year!r}. It spans {data.years[0]} to {data.years[-1]}.")
-    plan, spreader = data.plan, Spreader(data)
-    domain, sectors = plan.domain, list(plan.sectors)
-    outside = ~np.isin(np.arange(len(domain.cells)), np.append(domain.pieces.unit, plan.points.cell))
+    plan = data.plan
+    domain = plan.domain
     cells = domain.cells
-    columns = {} if list(cells.get("cell_id", ())) == domain.cell_ids else {"cell_id": domain.cell_ids}
+    sectors = list(plan.sectors)
+    spreader = Spreader(data)
+    outside = ~np.isin(np.arange(len(cells)), np.append(domain.pieces.unit, plan.points.cell))
+    columns: dict[str, Any] = {}
+    if list(cells.get("cell_id", ())) != domain.cell_ids:
+        columns["cell_id"] = domain.cell_ids
     for name in data.units:
         ends = np.where(outside, np.nan, spreader.total(year, name))
         columns |= {f"{name}_{end}": column for end, column in zip(("pred", "lo", "hi"), ends, strict=True)}

@@ -1,5 +1,6 @@
 """An inventory as one self-contained HTML page, and as a few lines of text."""
 
+import math
 from pathlib import Path
 
 import jinja2
@@ -19,7 +20,7 @@ from .method import EXACT, span
 from .overview import PARTS, Overview, sums, with_rounded_texts
 
 _HEADINGS = {"group": "sector", "points": "point sources", "notation_key": "notation key"}
-_MOST_PIXELS = 2400  # across a picture in the page
+_PICTURE_WIDTH = 2400  # at most, in pixels
 
 
 def write_report(maps: Maps, path: Path, *, overwrite: bool, sectors: Image | None = None) -> None:
@@ -41,48 +42,53 @@ def _render(maps: Maps, sectors: Image | None) -> str:
     pictures = {}
     if maps.pollutants:
         pictures = {"A map for each sector": sectors or maps.sectors().picture(), "A sum": maps.total().picture()}
-    zones, years = view.balance["zone"].unique(), sorted(view.balance["year"].unique().tolist())
+    zones = view.balance["zone"].unique()
+    years = sorted(view.balance["year"].unique().tolist())
+    tables = [
+        {
+            "title": title,
+            "legend": legend,
+            "table": with_rounded_texts(table).rename(columns=_HEADINGS),
+            "numeric": [dtype.kind == "f" for dtype in table.dtypes],
+        }
+        for title, legend, table in _tables(view)
+    ]
     return environment.get_template("report.html").render(
         title=f"Gridded emissions of {first_few(zones, 4)}, {span(years)}",
         view=view,
         warnings=[note.text for note in view.notes if note.level == "warning"],
         notes=[note.text for note in view.notes if note.level != "warning"],
         pictures={text: _url(picture) for text, picture in pictures.items()},
-        tables=[
-            {
-                "title": title,
-                "legend": legend,
-                "table": with_rounded_texts(table).rename(columns=_HEADINGS),
-                "numeric": numeric,
-            }
-            for title, legend, table in _tables(view)
-            for numeric in [[dtype.kind == "f" for dtype in table.dtypes]]
-        ],
+        tables=tables,
     )
 
 
 def _url(picture: Image) -> str:
-    return as_data_url(np.asarray(picture.reduce(-(-picture.width // _MOST_PIXELS))))
+    factor = math.ceil(picture.width / _PICTURE_WIDTH)
+    return as_data_url(np.asarray(picture.reduce(factor)))
 
 
 def _tables(view: Overview) -> list[tuple[str, str, pd.DataFrame]]:
-    balance, year = view.balance, view.year
-    counted_in = balance[~balance["group"].isin(view.memo)]
-    own = balance[balance["year"] == year]
+    """The title, the legend and the rows of each table in the report."""
+    balance = view.balance
+    year = view.year
+    without_memo = balance[~balance["group"].isin(view.memo)]
+    of_year = balance[balance["year"] == year]
     whole = "The table 'balance' of a GeoPackage has a row for every zone, year, sector and pollutant."
     tables = [
-        (f"Balance, {year}", f"Reported = point sources + diffuse + unallocated. {whole}", _by(counted_in, year)),
+        (f"Balance, {year}", f"Reported = point sources + diffuse + unallocated. {whole}", _by(without_memo, year)),
         ("Keys", "", view.keys),
         ("The key of each sector", "", _sector_keys(balance)),
-        (f"Balance by sector, {year}", "", _by(own, year, "group").dropna()),
+        (f"Balance by sector, {year}", "", _by(of_year, year, "group").dropna()),
     ]
     if balance["zone"].nunique() > 1:
-        tables.append((f"Balance by zone, {year}", "", _by(counted_in, year, "zone").dropna()))
+        tables.append((f"Balance by zone, {year}", "", _by(without_memo, year, "zone").dropna()))
     if balance["year"].nunique() > 1:
-        by_year = sums(counted_in, ["pollutant", "year", "unit"])
+        by_year = sums(without_memo, ["pollutant", "year", "unit"])
         by_year = by_year.iloc[pd.factorize(by_year["pollutant"])[0].argsort(kind="stable")]
         tables.append(("Balance by year", "", by_year))
-    if len(keys := own.loc[own["notation_key"].fillna("") != "", "notation_key"].astype(str).value_counts()):
+    keys = of_year.loc[of_year["notation_key"].fillna("") != "", "notation_key"].astype(str).value_counts()
+    if len(keys):
         meanings = [", ".join(NOTATION_KEYS.get(key, "") for key in text.split(",")) for text in keys.index]
         table = pd.DataFrame({"notation_key": keys.index, "meaning": meanings, "totals": keys.to_numpy(float)})
         tables.append((f"Notation keys, {year}", "None adds to a sum, and no amount is estimated for any.", table))
@@ -106,7 +112,8 @@ def _sector_keys(balance: pd.DataFrame) -> pd.DataFrame:
 
 
 def headline(data: Gridded) -> str:
-    plan, keys = data.plan, {key.recipe.name for key in data.keys}
+    plan = data.plan
+    keys = {key.recipe.name for key in data.keys}
     return (
         f"{counted(len(plan.totals.names('sector')), 'sector')} and {counted(len(data.units), 'pollutant')} of "
         f"{first_few(plan.totals.names('zone'))}, {span(data.years)},\non {counted(len(plan.domain.cells), 'cell')}, "
@@ -116,15 +123,16 @@ def headline(data: Gridded) -> str:
 
 def last_balance(data: Gridded) -> pd.DataFrame:
     """The last year's balance by pollutant, as text."""
-    counts = [name for name, counts in data.plan.sectors.items() if counts]
-    return with_rounded_texts(
-        _by(data.balance[data.balance["group"].isin(counts)], data.last_year)[["pollutant", "unit", *PARTS]]
-    )
+    in_sum = [name for name, counts in data.plan.sectors.items() if counts]
+    by_pollutant = _by(data.balance[data.balance["group"].isin(in_sum)], data.last_year)
+    return with_rounded_texts(by_pollutant[["pollutant", "unit", *PARTS]])
 
 
 def summary_text(data: Gridded) -> str:
     table = last_balance(data).map(lambda text: "".join(filter(str.isprintable, text))).to_string(index=False)
     assumed = dict.fromkeys(key.recipe.name for key in data.keys if key.intervals != "estimated")
-    caution = EXACT + (f"\nIntervals are assumed, not estimated, for: {first_few(assumed, 12)}." if assumed else "")
+    caution = EXACT
+    if assumed:
+        caution += f"\nIntervals are assumed, not estimated, for: {first_few(assumed, 12)}."
     warnings = notes_text(note for note in data.notes if note.level == "warning")
     return "\n\n".join(filter(None, [headline(data), f"Balance of {data.last_year}\n{table}", caution, warnings]))

@@ -24,6 +24,7 @@ class Inventory:
     """A gridded emission inventory, as `inventory` returns it.
 
     Its maps are worked out when they are asked for, so it takes little memory however many years it has.
+    It can be pickled and copied.
 
     Attributes
     ----------
@@ -47,7 +48,8 @@ class Inventory:
 
     def __init__(self, data: Gridded) -> None:
         self._data = data
-        self.balance, self.keys = data.plain_balance(), key_table(data)
+        self.balance = data.plain_balance()
+        self.keys = key_table(data)
         self.warnings = [note.text for note in data.notes if note.level == "warning"]
 
     @cached_property

@@ -17,7 +17,8 @@ from .method import span
 from .read.totals import read_reported_totals
 from .settings import FORMAT_VERSION
 
-_MOST_BYTES = 20_000_000  # of a file that is opened on the chance that it has the zones
+# A larger file is not opened just to see whether it holds the zones.
+_MOST_BYTES = 20_000_000
 
 
 def _cover(*classes: str) -> str:
@@ -25,7 +26,7 @@ def _cover(*classes: str) -> str:
     return f'landcover = "corine.tif"\nclasses = {json.dumps(classes)}\nproxy = "{proxy}"'
 
 
-# key: what it stands for, and options that would measure it
+# For each key, what it stands for, and the options that would measure it.
 _KEYS = {
     "people": ("residents", 'polygons = [{ file = "towns.gpkg", times = "people" }]\nproxy = "towns_people"'),
     "industry": ("industrial land", _cover("121")),
@@ -41,7 +42,7 @@ _KEYS = {
         'coarse = "districts.gpkg"\nvalue = "livestock_units"\nlandcover = "corine.tif"',
     ),
 }
-# The first code that a sector starts with decides, and else its GNFR sector.
+# A sector gets the key of the first code that it starts with, or else the key of its GNFR sector's letter.
 _BY_CODE = {
     "1A2gvii ": "people", "1A3c": "railways", "1A3e": "industry", "1A4ciii": "waterways", "1A4c": "farmland",
     "1B1a": "mines", "1B2av": "people", "1B2b": "people", "2A5a": "mines", "2A5b": "people", "2D3b": "roads",
@@ -54,8 +55,13 @@ _BY_GNFR = {
 
 
 def usual_key(sector: str, gnfr: str | None) -> str:
-    by_code = (key for start, key in _BY_CODE.items() if gnfr and f"{sector} ".startswith(start))
-    return next(by_code, _BY_GNFR.get((gnfr or " ")[0], "people"))
+    if not gnfr:
+        return "people"
+    for start, key in _BY_CODE.items():
+        # A code that ends in a space fits only itself.
+        if f"{sector} ".startswith(start):
+            return key
+    return _BY_GNFR.get(gnfr[0], "people")
 
 
 def starter_text(sources: Sequence[str], folder: Path, notes: Notes) -> str:
@@ -95,7 +101,8 @@ def starter_text(sources: Sequence[str], folder: Path, notes: Notes) -> str:
     lines += ['# { default = "people", NH3 = "area" }. So may a pattern such as "3D*", a GNFR sector, or default.']
     lines.append("[sectors]")
     for gnfr in sorted({sector.gnfr or "" for sector in sectors.values()}):
-        lines += ["", f"# {one_line(gnfr)}"] if gnfr else []
+        if gnfr:
+            lines += ["", f"# {one_line(gnfr)}"]
         for name, sector in sectors.items():
             if (sector.gnfr or "") == gnfr:
                 title = " ".join(one_line(sector.title).split())
@@ -122,5 +129,6 @@ def _quoted(text: str) -> str:
 
 def _relative(source: str, folder: Path) -> str:
     """A path from the folder if the file lies under it, and else a full one."""
-    path, folder = Path(os.path.abspath(os.path.expanduser(source))), Path(os.path.abspath(folder))
+    path = Path(os.path.abspath(os.path.expanduser(source)))
+    folder = Path(os.path.abspath(folder))
     return (path.relative_to(folder) if path.is_relative_to(folder) else path).as_posix()

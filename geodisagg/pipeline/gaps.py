@@ -32,13 +32,13 @@ def report_coverage(layers: Layers, options: Options, notes: Notes) -> None:
     _warn(layers, notes, "coarse", ~filled, "no unit", "Without any unit, so left unallocated")
     in_part = filled & (pieces.zone_cover < COVERED)
     _warn(layers, notes, "coarse", in_part, "covered in part", "Only partly covered by units", *_partial_rule(options))
-    for name, z in layers.values.items():
-        if not np.isfinite(z[filled]).any() and options.totals is None:
+    for name, values in layers.values.items():
+        if not np.isfinite(values[filled]).any() and options.totals is None:
             raise InputError(f"No zone that has units has a value in '{name}'.")
-        if options.kind == "total" and (lost := np.nansum(z[~filled])):
-            notes.warn(
-                "coverage", f"The zones without any unit hold {lost:,.6g} of the {np.nansum(z):,.6g} in '{name}'."
-            )
+        lost = np.nansum(values[~filled])
+        if options.kind == "total" and lost:
+            total = np.nansum(values)
+            notes.warn("coverage", f"The zones without any unit hold {lost:,.6g} of the {total:,.6g} in '{name}'.")
 
 
 def _partial_rule(options: Options) -> list[Text]:
@@ -52,8 +52,11 @@ def _partial_rule(options: Options) -> list[Text]:
 
 def report_unknown_zones(layers: Layers, variables: Sequence[Variable], notes: Notes) -> None:
     """Warn of zones that have neither a value nor a higher total."""
-    for variable in variables if layers.zones is not None else ():
-        facts, name = variable.facts, variable.name
+    if layers.zones is None:
+        return
+    for variable in variables:
+        facts = variable.facts
+        name = variable.name
         unknown = np.bincount(
             layers.pieces.zone, facts.free & np.isnan(facts.remaining)[facts.zone], layers.pieces.n_zones
         )
@@ -64,9 +67,11 @@ def report_unknown_zones(layers: Layers, variables: Sequence[Variable], notes: N
 def report_known_outside(layers: Layers, variables: Sequence[Variable], notes: Notes) -> None:
     """Warn of known units that reach beyond the zones. Whether a zone counts all of one cannot be told."""
     inside = np.bincount(layers.pieces.unit, layers.pieces.share, layers.pieces.n_units)
-    for variable in {own.name: own for own in variables if own.support.kind == "total"}.values():
+    totals = {variable.name: variable for variable in variables if variable.support.kind == "total"}
+    for variable in totals.values():
         rows = np.flatnonzero((inside > 0) & (inside < COVERED) & (np.abs(variable.facts.known) > 0))
-        if len(rows := rows[np.argsort(inside[rows], kind="stable")]):
+        rows = rows[np.argsort(inside[rows], kind="stable")]
+        if len(rows):
             named = first_few(f"{layers.unit_ids[row]}: {inside[row]:.0%} inside" for row in rows)
             notes.warn(
                 "known",
@@ -80,7 +85,8 @@ def _warn(
     layers: Layers, notes: Notes, layer: Literal["coarse", "fine"], rows: Bools, problem: str, text: str, *more: Text
 ) -> None:
     if rows.any():
-        noun, ids = ("zone", layers.zone_ids) if layer == "coarse" else ("unit", layers.unit_ids)
+        noun = "zone" if layer == "coarse" else "unit"
+        ids = layers.zone_ids if layer == "coarse" else layers.unit_ids
         positions = np.flatnonzero(rows)
         notes.warn(
             "coverage", f"{text}: {counted(len(positions), noun)} ({first_few(ids[i] for i in positions)}).", *more

@@ -39,15 +39,15 @@ def without_excluded(layers: Layers, options: Options, notes: Notes) -> Layers:
     notes.info("masks", message)
     if options.kind == "mean":
         return replace(layers, barren=barren)
-    # What a unit's columns hold lies on the land that it has left.
-    before, left = (
-        sums_by(uncut.unit, share, uncut.n_units)[uncut.unit] for share in (uncut.share, pieces.share * ~barren)
-    )
-    share = np.where(barren, uncut.share, pieces.share * before / np.where(left > 0, left, 1))
+    # The amounts in a unit's columns lie on the land that remains. So the remaining pieces take over all its shares.
+    before = sums_by(uncut.unit, uncut.share, uncut.n_units)[uncut.unit]
+    remaining = sums_by(uncut.unit, pieces.share * ~barren, uncut.n_units)[uncut.unit]
+    share = np.where(barren, uncut.share, pieces.share * before / np.where(remaining > 0, remaining, 1))
     return replace(layers, pieces=replace(pieces, share=share), uncut=uncut, barren=barren)
 
 
 def masked_pieces(lookup: Lookup, only_where: str | None, notes: Notes) -> Bools:
+    """Whether each piece gets nothing."""
     layers = lookup.layers
     masked = np.zeros(len(layers.pieces.unit), bool) if layers.barren is None else layers.barren
     if only_where is not None:

@@ -28,28 +28,37 @@ def zone_request(options: Options) -> ZoneRequest:
         extras=options.zone_se,
         labels=tuple(filter(None, [split_pair(options.totals_key or "")[0]])),
         units=None if options.fine is None else unit_request(options),
-        **_shared(options, ""),
+        **_common_fields(options, ""),
     )
 
 
 def unit_request(options: Options, levels: Sequence[Level] = (Level(),)) -> UnitRequest:
+    """Collect the columns of FINE that the options name, at each of the ``levels``."""
     one_layer = options.coarse is None
-    proxies = [options.proxy, *(model.partition(":")[2] for model in options.model if model.startswith("naive:"))]
-    expressions = at_levels([*proxies, *options.fallback, options.only_where], levels)
-    covariates = [item for item in options.covariates if isinstance(item, str)]
-    numbers = [*(options.value + options.truth if one_layer else ()), *covariates, *options.intensive, *options.known]
+    numbers = [*options.value, *options.truth] if one_layer else []
+    numbers += [covariate for covariate in options.covariates if isinstance(covariate, str)]
+    numbers += [*options.intensive, *options.known]
+
     labels = [split_pair(options.parent or "")[1], options.region, *condition_columns(options.subset)]
-    maybe = [options.weight, options.max, options.parts_of, *(name for text in expressions for name in names_in(text))]
+    if one_layer:
+        labels.append(split_pair(options.totals_key or "")[0])
+
+    # These names may also mean a measured covariate, a number or the area.
+    maybe = [options.weight, options.max, options.parts_of]
+    model_proxies = [model.removeprefix("naive:") for model in options.model if model.startswith("naive:")]
+    for expression in at_levels([options.proxy, *model_proxies, *options.fallback, options.only_where], levels):
+        maybe += names_in(expression)
     return UnitRequest(
         source=options.fine,
         numbers=at_levels(numbers, levels),
-        labels=at_levels([*labels, split_pair(options.totals_key or "")[0] if one_layer else None], levels),
+        labels=at_levels(labels, levels),
         maybe=at_levels(maybe, levels),
         prefix="--" if one_layer else "--fine-",
-        **_shared(options, "fine_"),
+        **_common_fields(options, "fine_"),
     )
 
 
-def _shared(options: Options, prefix: str) -> dict[str, Any]:
+def _common_fields(options: Options, prefix: str) -> dict[str, Any]:
+    """The fields of both kinds of request. ``prefix`` begins the names of the options for the layer's table."""
     table = {name: getattr(options, prefix + name) for name in ("table", "key", "where", "sheet")}
     return table | {"parent": options.parent, "region": options.region, "reading": reading_of(options)}

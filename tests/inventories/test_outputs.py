@@ -64,7 +64,7 @@ def elsewhere(tmp_path, monkeypatch):
 
 
 def test_the_long_table_is_the_same_in_every_format(inventory, monkeypatch):
-    monkeypatch.setattr(long, "_BATCH", 300)
+    monkeypatch.setattr(long, "_BATCH_ROWS", 300)
     readers = {
         "a.csv": pd.read_csv,
         "a.parquet": pd.read_parquet,

@@ -29,7 +29,8 @@ from .formulas import failed_cells, report_failures
 
 _HEAD_ROWS = 40
 _TITLED_YEAR = re.compile(r"(?:NFR\W?\d\d\W+)?(\d{4})")
-_ROUNDING = 1e-3  # of a national total
+# The sectors may differ from the national total by this share.
+_ROUNDING = 1e-3
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,9 @@ class _Form:
 
 
 def _letters(column: int) -> str:
-    return (_letters(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)
+    """The letters of a column in a spreadsheet: A for 0, and AA for 26."""
+    last = chr(ord("A") + column % 26)
+    return last if column < 26 else _letters(column // 26 - 1) + last
 
 
 def _forms(source: Any, only: str | None, role: str, label: str, *starts: str) -> Iterator[_Form]:
@@ -110,7 +113,9 @@ def read_annex_i(
     source: Any, sheet: str | None, label: str, sectors: dict[str, Sector], notes: Notes, reading: Reading
 ) -> Iterator[pd.DataFrame]:
     """The totals of each filled sheet; none for a file of another kind. Its sectors are added to ``sectors``."""
-    country, mismatches, failures = "", [], []
+    country = ""
+    mismatches = []
+    failures = []
     for form in _forms(source, sheet, "totals", label, "nfr code"):
         columns = _pollutant_columns(form)
         rows, total = _sector_rows(form)
@@ -118,25 +123,27 @@ def read_annex_i(
             continue
         values, notation = form.cells(list(rows), list(columns), notes, reading)
         year = _year(form, notes)
-        has_amounts = np.nan_to_num(values).any()  # an empty template's formulas give zeros
+        # The formulas of an empty template give zeros, so zeros do not show that a sheet is filled.
+        has_amounts = np.nan_to_num(values).any()
         if year is None and has_amounts:
             notes.warn("totals", f"Left out, as it names no year: {form.label}.")
-        failures += form.failures(rows, columns) if year else []
-        if year is None or not (has_amounts or ((notation != "").any() and _TITLED_YEAR.search(form.title))):
+        if year is None:
+            continue
+        failures += form.failures(rows, columns)
+        has_notation_keys = (notation != "").any() and _TITLED_YEAR.search(form.title)
+        if not has_amounts and not has_notation_keys:
             continue
         country = form.field("country") or country or Path(str(source)).stem
         for code, sector in rows.values():
             sectors.setdefault(code, sector)
         names, units = zip(*columns.values(), strict=True)
         if total is not None:
-            inside = np.array([not sector.memo for _, sector in rows.values()])
-            summed = np.nansum(values.reshape(len(rows), -1)[inside], axis=0)
-            stated = [cell if isinstance(cell := form.rows[total][at], float | int) else np.nan for at in columns]
-            mismatches += [
-                f"{name} in {year} ({ours:.6g} against {theirs:.6g})"
-                for name, ours, theirs in zip(names, summed, stated, strict=True)
-                if abs(ours - theirs) > _ROUNDING * abs(theirs)
-            ]
+            in_total = np.array([not sector.memo for _, sector in rows.values()])
+            sums = np.nansum(values.reshape(len(rows), -1)[in_total], axis=0)
+            for name, column, summed in zip(names, columns, sums, strict=True):
+                stated = form.rows[total][column]
+                if isinstance(stated, float | int) and abs(summed - stated) > _ROUNDING * abs(stated):
+                    mismatches.append(f"{name} in {year} ({summed:.6g} against {stated:.6g})")
         yield pd.DataFrame(
             {
                 "zone": named([country]).repeat(len(values)),
@@ -151,12 +158,13 @@ def read_annex_i(
         )
     report_failures(failures, label, "totals", notes)
     if mismatches:
-        notes.warn("totals", f"In {label}, the sectors do not add up to the NATIONAL TOTAL for "
-                   f"{first_few(mismatches, 3)}. The sectors are used.")  # fmt: skip
+        problem = f"In {label}, the sectors do not add up to the NATIONAL TOTAL for {first_few(mismatches, 3)}."
+        notes.warn("totals", problem, "The sectors are used.")
 
 
 def _year(form: _Form, notes: Notes) -> int | None:
-    titled, stated = _TITLED_YEAR.fullmatch(form.title.strip()), year_of(form.field("year"))
+    titled = _TITLED_YEAR.fullmatch(form.title.strip())
+    stated = year_of(form.field("year"))
     year = (titled and year_of(titled[1])) or stated
     if stated not in (None, year):
         notes.warn("totals", f"The year in the head of {form.label} is {stated}. It is taken for {year}, by its name.")
@@ -180,18 +188,27 @@ def _pollutant_columns(form: _Form) -> dict[int, tuple[str, str]]:
 
 def _sector_rows(form: _Form) -> tuple[dict[int, tuple[str, Sector]], int | None]:
     """The rows of the sectors and the memo items, and that of the national total."""
-    column, grouping = form.column("nfr code") or 0, form.column("nfr aggregation")
-    rows, total, part = {}, None, "sectors"
+    column = form.column("nfr code") or 0
+    gnfr_column = form.column("nfr aggregation")
+    if gnfr_column is None:
+        gnfr_column = max(column - 1, 0)
+    rows = {}
+    total = None
+    # A sheet has three parts: the sectors, the national total with rows that repeat others, and the memo items.
+    part = "sectors"
     for at in range(form.head + 1, len(form.rows)):
         row = form.rows[at]
-        code, title = sector_name(text_of(row[column])), " ".join(map(text_of, row[column + 1 : column + 2]))
+        code = sector_name(text_of(row[column]))
+        title = " ".join(map(text_of, row[column + 1 : column + 2]))
         if any(folded(cell).startswith("memo item") for cell in row[: column + 1]):
             part = "memo"
         elif part == "sectors" and folded(code).startswith("national total"):
-            part, total = "repeats", at
+            part = "repeats"
+            total = at
         elif code[:1].isdigit() and not repeats_others(code) and "fuel used" not in folded(title):
-            gnfr = sector_name(text_of(row[max(column - 1, 0) if grouping is None else grouping]))
-            gnfr = gnfr if re.match(r"[A-Za-z]_", gnfr) else gnfr_of(code) or ""
+            gnfr = sector_name(text_of(row[gnfr_column]))
+            if not re.match(r"[A-Za-z]_", gnfr):
+                gnfr = gnfr_of(code) or ""
             if part != "repeats" or gnfr in MEMO:
                 rows[at] = code, Sector(gnfr or None, part == "memo" or gnfr in MEMO, title)
     return rows, total
@@ -206,26 +223,29 @@ def read_annex_vi(source: Any, label: str, notes: Notes, reading: Reading) -> It
     """A row for each source and pollutant of each sheet; no sheet for a file of another kind."""
     for form in _forms(source, None, "sources", label, "lps", "gnfr", "longitude", "latitude"):
         name, sector, x, y = (form.column(start) or 0 for start in ("lps", "gnfr", "longitude", "latitude"))
-        head, units = form.rows[form.head], [*form.rows, []][form.head + 1]
+        head = form.rows[form.head]
+        units = form.rows[form.head + 1] if form.head + 1 < len(form.rows) else []
         columns = [at for at in range(max(x, y) + 1, len(units)) if pollutant_name(text_of(head[at])) in POLLUTANTS]
         if not any(find_mass(text_of(units[at])) for at in columns):
-            continue  # a plain table that has these columns
+            continue  # This is a plain table that has the same columns.
         for at in columns:
+            # This refuses a unit that is not known.
             mass(text_of(units[at]), f"{pollutant_name(text_of(head[at]))} in {form.label}")
-        rows = [at for at in range(form.head + 2, len(form.rows)) if any(form.rows[at][c] != "" for c in columns)]
-        report_failures(form.failures(range(form.head + 2, len(form.rows)), columns), label, "sources", notes)
-        each = len(columns)
+        below_head = range(form.head + 2, len(form.rows))
+        rows = [at for at in below_head if any(form.rows[at][column] != "" for column in columns)]
+        report_failures(form.failures(below_head, columns), label, "sources", notes)
+        per_row = len(columns)
         # Among coordinates, -1 is a place and a dash is none.
         coordinates, _ = form.cells(rows, [x, y], notes, replace(reading, dash="missing", missing=()))
         lon, lat = coordinates.reshape(-1, 2).T
         yield pd.DataFrame(
             {
-                "name": np.repeat([text_of(form.rows[at][name]) or f"row {form.lines[at]}" for at in rows], each),
-                "x": lon.repeat(each),
-                "y": lat.repeat(each),
+                "name": np.repeat([text_of(form.rows[at][name]) or f"row {form.lines[at]}" for at in rows], per_row),
+                "x": lon.repeat(per_row),
+                "y": lat.repeat(per_row),
                 "zone": form.field("country"),
                 "year": year_of(form.field("year")) or year_of(form.title) or 0,
-                "sector": np.repeat([_gnfr(text_of(form.rows[at][sector])) for at in rows], each),
+                "sector": np.repeat([_gnfr(text_of(form.rows[at][sector])) for at in rows], per_row),
                 "pollutant": [pollutant_name(text_of(head[at])) for at in columns] * len(rows),
                 "unit": [text_of(units[at]) for at in columns] * len(rows),
                 "value": form.cells(rows, columns, notes, reading)[0],

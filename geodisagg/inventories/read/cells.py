@@ -20,18 +20,19 @@ _YEAR = re.compile(r"([12]\d{3})(?:[.,]0+)?")
 def named(cells: Sequence[Any] | pd.Series, name: Callable[[str], str] = tidy) -> pd.Categorical:
     """Cells as names, in order of appearance. ``name`` is called once for each spelling."""
     index, distinct = pd.factorize(np.asarray(cells, dtype=object))
-    texts = [name(text_of(cell)) for cell in distinct] + [""] * bool((index < 0).any())
+    texts = [name(text_of(cell)) for cell in distinct]
+    if (index < 0).any():
+        texts.append("")  # An empty cell has the index -1, which is this last name.
     merged, names = pd.factorize(np.array(texts, dtype=object))
     return pd.Categorical.from_codes(merged[index], pd.Index(names, dtype=object))
 
 
 def amounts(cells: pd.Series, numbers: Callable[[Ints], Floats]) -> tuple[Floats, pd.Categorical]:
     """Each cell's number, and its notation key. ``numbers`` reads the rows that have no such key."""
-    notation = named(
-        [cell if isinstance(cell, str) else "" for cell in cells.tolist()],
-        _notation,
-    )
-    rows, values = np.flatnonzero(notation == ""), np.full(len(cells), np.nan)
+    texts = [cell if isinstance(cell, str) else "" for cell in cells.tolist()]
+    notation = named(texts, _notation)
+    rows = np.flatnonzero(notation == "")
+    values = np.full(len(cells), np.nan)
     values[rows] = numbers(rows)
     return values, notation
 
@@ -49,7 +50,8 @@ def year_of(cell: Any) -> int | None:
 def years_of(cells: pd.Series, ids: Sequence[str], label: str) -> Ints:
     texts = named(cells)
     years = np.array([year_of(text) or 0 for text in texts.categories], dtype=np.int16)[texts.codes]
-    if len(rows := np.flatnonzero(years == 0)):
+    rows = np.flatnonzero(years == 0)
+    if len(rows):
         found = first_few(f"'{texts[row]}' at {ids[row]}" for row in rows[:100])
         raise InputError(f"Some years in {label} are not years: {found}. Write them like 2019.")
     return years

@@ -21,7 +21,8 @@ from .annexes import Sector, read_annex_i
 from .long import read_long
 
 INDEX = ["zone", "year", "sector", "pollutant"]
-_ROUNDING = 0.01  # of a sector that is the sum of others
+# A sector that is the sum of others may differ from them by this share.
+_ROUNDING = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,8 +60,8 @@ def read_reported_totals(
         annexes = list(read_annex_i(source, own_sheet, label, sectors, notes, reading))
         parts += annexes or [read_long(source, own_sheet, notes, reading)]
     rows = pd.DataFrame({name: _joined([part[name] for part in parts]) for name in parts[0]})
-    tabled = [name for name in rows["sector"].cat.categories if name not in sectors]
-    sectors |= {name: Sector(gnfr_of(name), gnfr_of(name) in MEMO) for name in tabled}
+    for name in rows["sector"].cat.categories:
+        sectors.setdefault(name, Sector(gnfr_of(name), memo=gnfr_of(name) in MEMO))
     all_pollutants = tuple(rows["pollutant"].cat.categories)
     rows = _only(rows, "year", years)
     rows = _only(rows, "pollutant", [pollutant_name(name) for name in pollutants])
@@ -104,35 +105,51 @@ def _only(rows: pd.DataFrame, column: str, wanted: Collection[Any]) -> pd.DataFr
 def _repeats(rows: pd.DataFrame, sectors: dict[str, Sector], notes: Notes) -> Bools:
     """The rows that repeat others. A sum, such as 1A3b or a total, does so where its parts are given too."""
     repeats = rows["sector"].isin([name for name in sectors if repeats_others(name)]).to_numpy(copy=True)
-    others = ["zone", "year", "pollutant"]
+    index = ["zone", "year", "pollutant"]
+    # A grand total comes last, so that the sums within it are already known to be repeats.
     for whole in sorted((name for name in sectors if name not in GNFR_OF), key=is_total):
-        if not (parts := [name for name in sectors if _is_part(name, sectors[name], whole)]):
+        parts = [name for name in sectors if _is_part(name, sectors[name], whole)]
+        if not parts:
             continue
-        given = rows[rows["sector"].isin(parts) & ~repeats].groupby(others, observed=True)["value"].sum(min_count=1)
-        own = np.flatnonzero(rows["sector"] == whole)
-        sums = given.reindex(pd.MultiIndex.from_frame(rows.iloc[own][others])).to_numpy()
-        repeats[own] |= np.isfinite(sums)
-        stated = rows["value"].to_numpy()[own]
-        if len(off := np.flatnonzero(np.abs(sums - stated) > _ROUNDING * np.abs(stated))):
-            problem = f"{name_of_total(rows.iloc[own[off[0]]])} is {stated[off[0]]:.6g}, and its parts add up to "
-            problem += f"{sums[off[0]]:.6g}"
+        of_parts = rows[rows["sector"].isin(parts) & ~repeats]
+        given = of_parts.groupby(index, observed=True)["value"].sum(min_count=1)
+        of_whole = np.flatnonzero(rows["sector"] == whole)
+        sums = given.reindex(pd.MultiIndex.from_frame(rows.iloc[of_whole][index])).to_numpy()
+        repeats[of_whole] |= np.isfinite(sums)
+        stated = rows["value"].to_numpy()[of_whole]
+        differing = np.flatnonzero(np.abs(sums - stated) > _ROUNDING * np.abs(stated))
+        if len(differing):
+            first = differing[0]
+            name = name_of_total(rows.iloc[of_whole[first]])
+            problem = f"{name} is {stated[first]:.6g}, and its parts add up to {sums[first]:.6g}."
             if not is_total(whole):
-                raise InputError(f"{problem}. The totals have both: keep either the sum or all of its parts.")
-            notes.warn("totals", f"{problem}. The parts are used.")
+                raise InputError(problem, "The totals have both: keep either the sum or all of its parts.")
+            notes.warn("totals", problem, "The parts are used.")
     if left_out := _with_amounts(rows[repeats]):
         notes.warn("totals", f"Left out, since they repeat other rows: {first_few(left_out, 10)}.")
     return repeats
 
 
 def _is_part(name: str, sector: Sector, whole: str) -> bool:
-    if name == whole or is_total(whole):
-        return name != whole and not sector.memo
-    return name in GNFR_OF and (sector.gnfr == whole if whole in GNFR else name.startswith(re.sub(r"[. ]", "", whole)))
+    """Whether the sector ``name`` is counted in the sector ``whole``."""
+    if name == whole:
+        return False
+    if is_total(whole):
+        return not sector.memo
+    if name not in GNFR_OF:
+        return False
+    if whole in GNFR:
+        return sector.gnfr == whole
+    return name.startswith(re.sub(r"[. ]", "", whole))
 
 
 def _unwanted_memo(rows: pd.DataFrame, sectors: dict[str, Sector], memo: Collection[str] | bool, notes: Notes) -> Bools:
     items = {name: sector.gnfr for name, sector in sectors.items() if sector.memo}
-    wanted = (list(items) if memo else []) if isinstance(memo, bool) else [sector_name(name) for name in memo]
+    wanted = []
+    if memo is True:
+        wanted = list(items)
+    elif memo:
+        wanted = [sector_name(name) for name in memo]
     valid = [*items, *filter(None, items.values())]
     for name in wanted:
         if name not in valid:
@@ -168,21 +185,26 @@ def name_of_total(row: Any) -> str:
 
 def _units(rows: pd.DataFrame, notes: Notes) -> tuple[dict[str, Mass], Any]:
     """Each pollutant's unit, which is the first that it has an amount in, and the factor that takes a row to it."""
-    pollutant, unit = rows["pollutant"].cat, rows["unit"].cat
+    pollutant = rows["pollutant"].cat
+    unit = rows["unit"].cat
     units: dict[str, Mass] = {}
-    factors, converted = np.ones((len(pollutant.categories), len(unit.categories))), []
+    factors = np.ones((len(pollutant.categories), len(unit.categories)))
+    converted = []
     for row in rows[rows["value"].notna()].drop_duplicates(["pollutant", "unit"]).itertuples():
-        own = mass(row.unit, f"{row.pollutant} in {row.place}")
-        factor = own.factor(units.setdefault(row.pollutant, own), row.pollutant)
+        stated = mass(row.unit, f"{row.pollutant} in {row.place}")
+        target = units.setdefault(row.pollutant, stated)
+        factor = stated.factor(target, row.pollutant)
         factors[pollutant.categories.get_loc(row.pollutant), unit.categories.get_loc(row.unit)] = factor
-        converted += [f"{row.pollutant} from {own.text} to {units[row.pollutant].text}"] * (factor != 1)
+        if factor != 1:
+            converted.append(f"{row.pollutant} from {stated.text} to {target.text}")
     if converted:
         notes.info("units", f"Totals were converted: {first_few(converted)}.")
-    for row in rows.drop_duplicates("pollutant").itertuples():  # with notation keys alone, any unit will do
+    # For a pollutant that has only notation keys, any unit will do.
+    for row in rows.drop_duplicates("pollutant").itertuples():
         units.setdefault(row.pollutant, find_mass(row.unit) or mass("t", row.place))
     return units, factors[pollutant.codes, unit.codes]
 
 
-def listed(amounts: pd.Series, units: dict[str, Mass]) -> str:
+def amounts_text(amounts: pd.Series, units: dict[str, Mass]) -> str:
     """``1.2 kt NOx, 3 t Pb``, from amounts by pollutant."""
     return first_few((f"{value:.6g} {units[name].text} {name}" for name, value in amounts.items() if value), 26)

@@ -34,18 +34,19 @@ def write(data: Gridded, path: Path) -> None:
     _write_emissions(data, path)
     record = {name: getattr(view, name) for name in _RECORDED} | {"notes": [asdict(note) for note in view.notes]}
     record |= {f"layer.{name}": table.layout for name, table in tables.items()} | {"layer.emissions": {}}
-    rows = {"format": FORMAT, "format_version": str(FORMAT_VERSION)} | {k: to_json(v) for k, v in record.items()}
+    rows = {"format": FORMAT, "format_version": str(FORMAT_VERSION)}
+    rows |= {name: to_json(value) for name, value in record.items()}
     write_frame(pd.DataFrame({"key": list(rows), "value": list(rows.values())}), path, "run")
     write_layer(flatten(styles), path, STYLES, key="id")
 
 
 def _write_emissions(data: Gridded, path: Path) -> None:
-    """GDAL makes the table and its first rows. SQLite adds the rest, as it tells of a full disk and GDAL may not."""
+    """GDAL makes the table and its first rows. SQLite adds the rest, because GDAL may not report a full disk."""
     parts = batches(data)
     write_frame(next(parts), path, "emissions")
     try:
         with closing(sqlite3.connect(path)) as database, database:
-            database.execute("PRAGMA journal_mode = OFF")  # the file is a draft until it is whole
+            database.execute("PRAGMA journal_mode = OFF")  # A draft that fails is deleted, so it needs no journal.
             for part in parts:
                 insert = f"INSERT INTO emissions ({', '.join(part)}) VALUES ({', '.join('?' * part.shape[1])})"
                 database.executemany(insert, zip(*(column.tolist() for _, column in part.items()), strict=True))
@@ -83,7 +84,7 @@ def restore_overview(path: Path, rows: dict[str, str]) -> Overview:
         view = Overview(
             fine=fine, zones=zones, balance=balance, keys=keys, notes=notes, sector_map=sector_map, **record
         )
-        sector_map("", "")
+        sector_map("", "")  # This fails now if the table of emissions is damaged.
     except (*GDAL_ERRORS, sqlite3.Error, LookupError, TypeError, ValueError) as error:
         raise InputError(f"'{path}' is damaged or has been edited ({error}). Run the inventory again.") from error
     return view

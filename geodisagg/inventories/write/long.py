@@ -1,7 +1,8 @@
 """The long table: a row for each cell, year, sector and pollutant that has an amount."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,8 @@ from ..gridded import Gridded, Spreader
 from ..method import uncertainty
 
 COLUMNS = ("cell_id", "x", "y", "year", "sector", "pollutant", "unit", "value", "lo", "hi")
-_BATCH = 200_000  # rows
+_BATCH_ROWS = 200_000
+#: A year, a sector, a pollutant, the columns that have an amount, and their value, lo and hi as three rows.
 Map = tuple[int, str, str, Ints, Floats]
 
 
@@ -23,48 +25,68 @@ def centres(data: Gridded) -> Floats:
 
 
 def maps(data: Gridded, spreader: Spreader) -> Iterator[Map]:
-    """Year, sector, pollutant, the spreader's columns that have an amount, and value, lo and hi there as rows."""
+    """The map of each year, pollutant and sector that has an amount."""
     sectors = list(data.plan.sectors)
     with progress.bar("Writing", len(data.years) * len(data.units)) as bar:
         for year in data.years:
             for pollutant in data.units:
                 for block in spreader.blocks(year, pollutant, range(len(sectors))):
-                    for sector, *ends in zip(block.sectors, block.value, block.lo, block.hi, strict=True):
-                        at = np.flatnonzero((ends[1] != 0) | (ends[2] != 0))
-                        yield year, sectors[sector], pollutant, at, np.array([end[at] for end in ends])
+                    for sector, value, lo, hi in zip(block.sectors, block.value, block.lo, block.hi, strict=True):
+                        at = np.flatnonzero((lo != 0) | (hi != 0))
+                        yield year, sectors[sector], pollutant, at, np.array([value[at], lo[at], hi[at]])
                 bar.update()
 
 
 def batches(data: Gridded) -> Iterator[pd.DataFrame]:
     """The table in parts, of which there is at least one."""
-    ids, (x, y), units = pd.array(data.plan.domain.cell_ids, dtype="string"), centres(data), data.units
+    ids = pd.array(data.plan.domain.cell_ids, dtype="string")
+    x, y = centres(data)
+    units = data.units
 
     def frame(parts: list[Map]) -> pd.DataFrame:
         years, sectors, pollutants, cells, ends = zip(*parts, strict=True)
-        part, cell = np.repeat(np.arange(len(parts)), [len(at) for at in cells]), np.concatenate(cells)
-        names = sectors, pollutants, [units.get(name, "") for name in pollutants]
-        texts = [pd.array(list(own), dtype="string").take(part) for own in names]
-        columns = ids.take(cell), x[cell], y[cell], np.array(years, np.int32)[part], *texts, *np.hstack(ends)
-        return pd.DataFrame(dict(zip(COLUMNS, columns, strict=True)), copy=False)
+        part = np.repeat(np.arange(len(parts)), [len(at) for at in cells])
+        cell = np.concatenate(cells)
+        value, lo, hi = np.hstack(ends)
+
+        def repeated(texts: Sequence[str]) -> Any:
+            return pd.array(list(texts), dtype="string").take(part)
+
+        columns = {
+            "cell_id": ids.take(cell),
+            "x": x[cell],
+            "y": y[cell],
+            "year": np.array(years, np.int32)[part],
+            "sector": repeated(sectors),
+            "pollutant": repeated(pollutants),
+            "unit": repeated([units.get(name, "") for name in pollutants]),
+            "value": value,
+            "lo": lo,
+            "hi": hi,
+        }
+        return pd.DataFrame(columns, copy=False)
 
     empty: Map = 0, "", "", np.empty(0, dtype=int), np.empty((3, 0))
-    waiting, count = [empty], 0
+    waiting = [empty]
+    count = 0
     for part in maps(data, Spreader(data)):
-        if count >= _BATCH:
+        if count >= _BATCH_ROWS:
             yield frame(waiting)
-            waiting, count = [], 0
+            waiting = []
+            count = 0
         waiting.append(part)
         count += len(part[3])
     yield frame(waiting)
 
 
 def write_csv(data: Gridded, path: Path) -> None:
-    """As a run's CSV: text is quoted and defused, and numbers have the digits that restore them."""
+    """As in the CSV of a run, text is quoted and cannot act as a formula, and numbers keep all their digits."""
 
     def quoted(texts: list[str]) -> list[str]:
         return ['"' + text.replace('"', '""') + '"' for text in as_text(pd.Series(texts, dtype="string"))]
 
-    ids, names = data.plan.domain.cell_ids, [*data.plan.sectors, *data.units, *data.units.values()]
+    ids = data.plan.domain.cell_ids
+    names = [*data.plan.sectors, *data.units, *data.units.values()]
     cells = [f"{text},{x!r},{y!r}," for text, x, y in zip(quoted(ids), *centres(data).tolist(), strict=True)]
     spelled = dict(zip(names, quoted(names), strict=True))
     encoding = "utf-8" if "".join(ids + names).isascii() else "utf-8-sig"

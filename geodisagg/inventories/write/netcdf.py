@@ -12,17 +12,20 @@ from ..._util.frames import free_name
 from ..._version import __version__
 from ...write.cf import add_grid, add_variable, created, legal_name
 from ...write.flat import one_line
-from ..gridded import Gridded, Spreader
+from ..gridded import Block, Gridded, Spreader
 from ..method import span, uncertainty
 
 #: A mean year, whatever the calendar's, since that is what emiproc multiplies by.
 SECONDS = 365.25 * 86400
 _EPOCH = date(1970, 1, 1)
-_NUDGE = 2.0**-22  # so that rounding to single precision never narrows an interval
+# An interval is widened by this share, so that rounding to single precision never narrows it.
+_WIDENING = 2.0**-22
+_BLOCK_PIXELS = 4_000_000
 
 
 def write(data: Gridded, path: Path) -> None:
-    plan, grid = data.plan, data.plan.domain.grid
+    plan = data.plan
+    grid = plan.domain.grid
     assert grid is not None
     with created(path) as file:
         file.setncatts(
@@ -69,7 +72,8 @@ def _add_pollutant(
     file: Any, data: Gridded, pollutant: str, times: tuple[str, ...], axes: tuple[str, ...], placed: dict[str, str]
 ) -> list[Any]:
     """The variables of the flux and of the two ends of its interval."""
-    unit, text = data.plan.totals.units[pollutant], one_line(pollutant)
+    unit = data.plan.totals.units[pollutant]
+    text = one_line(pollutant)
     name = free_name(legal_name(pollutant), [*file.variables, *file.dimensions])
     ends = [free_name(f"{name}_{end}", file.variables) for end in ("lo", "hi")]
     flux = f"emission of {text}" + (" as CO2 equivalent" if unit.equivalent else "")
@@ -80,33 +84,46 @@ def _add_pollutant(
     ]
     shared = {"units": "kg m-2 s-1", "cell_measures": "area: cell_area", "cell_methods": "area: mean"} | placed
     variables = []
-    for own, attributes in zip([name, *ends], described, strict=True):
-        kind, dimension = ("f8", "category") if own == name else ("f4", "sector")
-        variables.append(file.createVariable(own, kind, (*times, dimension, *axes), fill_value=False, contiguous=True))
-        variables[-1].setncatts(attributes | shared)
-        variables[-1].set_auto_maskandscale(False)
+    for variable_name, attributes in zip([name, *ends], described, strict=True):
+        is_flux = variable_name == name
+        dimensions = (*times, "category" if is_flux else "sector", *axes)
+        precision = "f8" if is_flux else "f4"
+        variable = file.createVariable(variable_name, precision, dimensions, fill_value=False, contiguous=True)
+        variable.setncatts(attributes | shared)
+        variable.set_auto_maskandscale(False)
+        variables.append(variable)
     return variables
 
 
 def _fill(
     data: Gridded, variables: dict[str, list[Any]], pixel: Any, per_second: Floats, shape: tuple[int, int]
 ) -> None:
-    spreader, count = Spreader(data), len(data.plan.sectors) + 1
-    step = max(1, 4_000_000 // (shape[0] * shape[1]))
+    """Write the fluxes, a few sectors at a time. ``pixel`` is the position of each cell in the flattened grid."""
+    spreader = Spreader(data)
+    n_maps = len(data.plan.sectors) + 1  # The last map is the sum of the sectors.
+    n_pixels = shape[0] * shape[1]
+    step = max(1, _BLOCK_PIXELS // n_pixels)
     with progress.bar("Writing", len(data.years) * len(variables)) as bar:
-        for at, year in enumerate(data.years):
-            time = (at,) if len(data.years) > 1 else ()
-            for pollutant, own in variables.items():
+        for position, year in enumerate(data.years):
+            time = (position,) if len(data.years) > 1 else ()
+            for pollutant, flux_and_ends in variables.items():
                 factor = per_second * data.plan.totals.units[pollutant].kg
-                for start in range(0, count, step):
-                    wanted = range(start, min(start + step, count))
-                    images = [np.zeros((len(wanted), shape[0] * shape[1]), variable.dtype) for variable in own]
+                for start in range(0, n_maps, step):
+                    wanted = range(start, min(start + step, n_maps))
+                    images = [np.zeros((len(wanted), n_pixels), variable.dtype) for variable in flux_and_ends]
                     for block in spreader.blocks(year, pollutant, wanted):
-                        lo, hi = block.lo - _NUDGE * np.abs(block.lo), block.hi + _NUDGE * np.abs(block.hi)
-                        for image, amounts in zip(images, (block.value, lo, hi), strict=True):
-                            for sector, row in zip(block.sectors, amounts, strict=True):
-                                image[sector - start, pixel] = row * factor
-                    for variable, image in zip(own, images, strict=True):
-                        if rows := min(len(wanted), variable.shape[-3] - start):
-                            variable[(*time, slice(start, start + rows))] = image[:rows].reshape(rows, *shape)
+                        _paint(images, block, start, pixel, factor)
+                    for variable, image in zip(flux_and_ends, images, strict=True):
+                        # The flux has no map for the sum, so it can be one map shorter.
+                        if count := min(len(wanted), variable.shape[-3] - start):
+                            variable[(*time, slice(start, start + count))] = image[:count].reshape(count, *shape)
                 bar.update()
+
+
+def _paint(images: list[Any], block: Block, first_sector: int, pixel: Any, factor: Floats) -> None:
+    """Put a block's amounts, as fluxes, into the images of the estimate and of the two ends of its interval."""
+    lo = block.lo - _WIDENING * np.abs(block.lo)
+    hi = block.hi + _WIDENING * np.abs(block.hi)
+    for image, amounts in zip(images, (block.value, lo, hi), strict=True):
+        for sector, row in zip(block.sectors, amounts, strict=True):
+            image[sector - first_sector, pixel] = row * factor

@@ -58,7 +58,7 @@ class OriginalRows:
     def _positions(self, fine: pd.DataFrame) -> Ints:
         """The original position of each row. Rows are sorted into ever smaller groups, until each has one original."""
         n_units = len(self.units)
-        group = np.zeros(n_units + len(fine), np.int64)  # of the original rows, and then of today's rows
+        group: Ints = np.zeros(n_units + len(fine), np.int64)  # of the original rows, and then of today's rows
         undecided = np.full(len(fine), n_units > 1)
         for original, current in self._evidence(fine):
             refined = _refined(group, original, current)

@@ -44,7 +44,7 @@ def test_an_extension_that_may_miss_its_totals_says_so():
 
 def test_every_zone_may_be_hidden():
     np.testing.assert_allclose(filled(zones([NAN] * 6)).fine.v_pred[3:], [10, 10, 40], rtol=1e-6)
-    with pytest.raises(gd.InputError, match="no value in COARSE, and none in `totals=`"):
+    with pytest.raises(gd.InputError, match="no value in `coarse`, and none in `totals=`"):
         filled(zones([NAN] * 6), totals=PROVINCES.assign(v=NAN))
 
 

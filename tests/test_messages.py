@@ -43,7 +43,6 @@ METHODS = [
 COMMAND_LINES = ("cli/arguments.py", "qgis/dialogs.py", "qgis/plugin/", "qgis/geodisagg_run.py")
 NO_MESSAGES = (
     "run {districts} {municipalities}",  # the demo's command
-    "FILE.toml (-o OUT",  # a usage line
     "' of --fine-table",  # a note that version 0.1.0 stored
 )
 
@@ -360,6 +359,14 @@ def test_an_option_from_a_config_file_is_named_as_its_key(files, cli, tmp_path):
     assert "`fallback` has no meaning without --proxy." in cli(line).err
     (tmp_path / "run.toml").write_text('by = "class"')
     assert "`by` has no meaning without `lines` or `points` or `polygons`." in cli(line).err
+
+
+def test_a_fault_in_an_inventory_file_is_named_as_its_key_in_python_too(tmp_path):
+    (tmp_path / "inventory.toml").write_text("dash = 3")
+    with pytest.raises(gd.InputError, match="`dash` takes text"):
+        gd.inventory(tmp_path / "inventory.toml")
+    with pytest.raises(gd.InputError, match="`dash=` takes text"):
+        gd.inventory(dash=3)
 
 
 def test_a_command_that_a_dialog_starts_names_its_fields(files, cli, monkeypatch):

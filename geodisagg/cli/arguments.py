@@ -9,7 +9,6 @@ from ..errors import InputError, suggest
 from ..messages import Message, Text, listed
 from ..options.definitions import DEFAULTS, Definition, definitions, flag, mention
 from ..options.flags import KINDS, SETTINGS, from_flags
-from . import inventory
 from .qgis import add_plugin_arguments
 
 # name: what it does, usage
@@ -20,7 +19,7 @@ _COMMANDS = {
         "sum a known truth, split it again, and score the models",
         "FINE --truth COL (--parent COL | --block SIZE) --model M... -o OUT",
     ),
-    "inventory": inventory.SUMMARY,
+    "inventory": ("put a whole emission inventory on a grid", "FILE.toml (-o OUT | --check) | --init WORKBOOK..."),
     "check": ("report what a run would meet, without fitting", "COARSE [FINE | --grid SIZE] --value COL..."),
     "report": ("write a result as one HTML page", "RESULT.gpkg [-o PAGE.html]"),
     "demo": ("write a synthetic country and run on it", "[DIR]"),
@@ -108,7 +107,7 @@ def parser_of(command: str, say: Callable[[Text], str] = str) -> argparse.Argume
     if command == "check":
         parser.add_argument("--problems", metavar="FILE.gpkg", help="write the problem features as a layer")
     if command == "inventory":
-        inventory.add_arguments(parser)
+        _add_inventory(parser)
     if command == "report":
         parser.add_argument("result", metavar="RESULT.gpkg", help="a GeoPackage that geodisagg wrote")
         parser.add_argument("-o", "--output", metavar="PAGE.html", help="by default RESULT.html")
@@ -127,6 +126,19 @@ def parser_of(command: str, say: Callable[[Text], str] = str) -> argparse.Argume
     if command == "install-qgis":
         parser.add_argument("--folder", metavar="DIR", help="QGIS's folder of Processing scripts, if not the usual")
     return parser
+
+
+def _add_inventory(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", nargs="?", default=None, metavar="FILE.toml", help="the totals, zones, grid, keys and sectors")
+    add("-o", "--output", metavar="OUT", help="the file to write: .gpkg, .csv, .parquet, .nc, or .txt for CEIP's text")
+    add("--check", action="store_true", help="report what a run would meet, without fitting or writing")
+    add("--init", nargs="+", metavar="WORKBOOK", help="write a first FILE.toml with the sectors of these totals")
+    add("--overwrite", action="store_true", help="replace existing outputs")
+    add("--no-map", dest="map", action="store_false", help="draw no PNG beside the output")
+    add("--no-report", dest="report", action="store_false", help="write no HTML report beside the output")
+    add("--scheduler", metavar="ADDRESS", help="compute the keys on this Dask scheduler's workers")
+    add("--quiet", action="store_true", help="show no progress, summary or warnings")
 
 
 def _add_study(parser: argparse.ArgumentParser, command: str, say: Callable[[Text], str]) -> None:

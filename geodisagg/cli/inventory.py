@@ -1,6 +1,5 @@
 """The command `inventory`. Heavy libraries are imported once its arguments are known to be sound."""
 
-import argparse
 import warnings
 from dataclasses import replace
 from pathlib import Path
@@ -9,27 +8,14 @@ from typing import TYPE_CHECKING, Any
 from .._util.notes import Note, Notes
 from ..errors import GeodisaggWarning, InputError
 from ..messages import Advice, Mention, Message, listed
+from .fronts import front_of
 
 if TYPE_CHECKING:
     from .._util.spelling import Front
     from ..inventories.gridded import Gridded
     from ..inventories.plan import Plan
 
-SUMMARY = "put a whole emission inventory on a grid", "FILE.toml (-o OUT | --check) | --init WORKBOOK..."
 _OUR_PAGE = b'<meta name="generator" content="geodisagg">'
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("file", nargs="?", default=None, metavar="FILE.toml", help="the totals, zones, grid, keys and sectors")
-    add("-o", "--output", metavar="OUT", help="the file to write: .gpkg, .csv, .parquet, .nc, or .txt for CEIP's text")
-    add("--check", action="store_true", help="report what a run would meet, without fitting or writing")
-    add("--init", nargs="+", metavar="WORKBOOK", help="write a first FILE.toml with the sectors of these totals")
-    add("--overwrite", action="store_true", help="replace existing outputs")
-    add("--no-map", dest="map", action="store_false", help="draw no PNG beside the output")
-    add("--no-report", dest="report", action="store_false", help="write no HTML report beside the output")
-    add("--scheduler", metavar="ADDRESS", help="compute the keys on this Dask scheduler's workers")
-    add("--quiet", action="store_true", help="show no progress, summary or warnings")
 
 
 def run_inventory(given: dict[str, Any]) -> None:
@@ -102,7 +88,6 @@ def _plan(given: dict[str, Any], notes: Notes) -> "Plan":
 def _front() -> "Front":
     """Messages spell the flags of this command as flags, and the settings as the inventory file does."""
     from ..inventories.fronts import settings_front
-    from .fronts import front_of
 
     return front_of("inventory") | settings_front()
 

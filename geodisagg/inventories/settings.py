@@ -13,6 +13,7 @@ from ..messages import Mention, Message
 from ..options.checks import missing_codes
 from ..options.config import located, normal
 from ..options.definitions import DEFINITIONS, Options
+from ..options.fronts import file_keys
 from .read.cells import year_of
 
 FORMAT_VERSION = 1
@@ -67,10 +68,8 @@ def read_settings(file: Path | None, given: Mapping[str, Any] | None = None) -> 
     stored: dict[str, Any] = {}
     if file is not None:
         content = read_toml(file)
-        try:
+        with file_keys(NAMES).errors(f"In '{file}':"):
             stored = _typed(_versioned(normal(content)), file.parent)
-        except InputError as error:
-            raise InputError(f"In '{file}':", error.message) from error
         if "grid" in given or "fine" in given:
             stored = {name: value for name, value in stored.items() if name not in ("grid", "grid_crs", "fine")}
     key_folder = Path() if file is None or "keys" in given else file.parent

@@ -1,9 +1,10 @@
 """Independent tasks on this machine's cores, or on a Dask cluster."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
@@ -19,6 +20,8 @@ Answer = TypeVar("Answer")
 _client: ContextVar[Any] = ContextVar("dask_client", default=None)
 _in_task: ContextVar[bool] = ContextVar("in_task", default=False)
 _CONNECT_SECONDS = 10
+# A stream of tasks runs on at most this many threads, since each holds its own working arrays.
+_MOST_STREAM_THREADS = 16
 
 
 def cores() -> int:
@@ -80,6 +83,34 @@ def map_tasks(
         finally:
             pool.shutdown(cancel_futures=True)
     return answers
+
+
+def stream_tasks(function: Callable[[Item], Answer], items: Iterable[Item], label: str, total: int) -> Iterator[Answer]:
+    """Like `map_tasks`, for more items and answers than memory holds. The answers come in the order of the items.
+
+    Only a few tasks run ahead of the caller. Close the iterator to stop them.
+    """
+    client = _client.get()
+    pending: deque[Any] = deque()
+    with ExitStack() as stack:
+        bar = stack.enter_context(progress.bar(label, total))
+        if client is None:
+            threads = min(cores(), _MOST_STREAM_THREADS)
+            stack.enter_context(threadpool_limits(1))
+            pool = ThreadPoolExecutor(threads)
+            stack.callback(pool.shutdown, cancel_futures=True)
+        else:
+            threads = max(sum(client.nthreads().values()), 1)
+            stack.callback(lambda: client.cancel(list(pending)))
+        for item in items:
+            call = _Sealed(function, item)
+            pending.append(pool.submit(call.run) if client is None else client.submit(_Sealed.run, call, pure=False))
+            if len(pending) > threads + 1:
+                yield pending.popleft().result()
+                bar.update()
+        while pending:
+            yield pending.popleft().result()
+            bar.update()
 
 
 def _as_task(function: Callable[[Item], Answer], item: Item) -> Answer:

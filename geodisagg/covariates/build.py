@@ -28,7 +28,7 @@ class Covariates:
 
 def as_covariates(columns: list[Column], setting: Setting, kind: str) -> Covariates:
     """Measured columns, in order, as the models and the output take them."""
-    pieces, columns = setting.pieces, _named_apart(columns, setting.notes)
+    pieces, columns = setting.pieces, named_apart(columns, setting.notes)
     X = np.empty((len(pieces.unit), len(columns)), order="F")
     derived, unused = {}, ~setting.in_use()
     for position, column in enumerate(columns):
@@ -77,7 +77,7 @@ def attribute(name: str, units: gpd.GeoDataFrame, setting: Setting) -> Column:
     return Column(str(column), values[setting.pieces.unit], "attribute")
 
 
-def _named_apart(columns: list[Column], notes: Notes) -> list[Column]:
+def named_apart(columns: list[Column], notes: Notes) -> list[Column]:
     """The columns without repeats, under names that differ in more than case. Attributes keep theirs."""
     taken = {column.name.casefold() for column in columns}
     attributes = {column.name.casefold() for column in columns if not column.measured}

@@ -18,6 +18,7 @@ from ..read.sources import name_of_source
 from .evidence import Evidence, of_layer, of_raster
 from .legends import choose_classes, corine_class, listed_classes, read_legend
 from .measured import Column, Setting, class_labels, given_name, report_cover, slug
+from .origins import FeatureSource, Origin, PixelSource
 from .raster.tallies import MAX_CLASSES, tally_classes, too_many_classes
 from .raster.zonal import opened, zonal
 from .vector.features import elsewhere, read_near
@@ -26,8 +27,8 @@ from .vector.polygons import shares_in_pieces
 _NEARLY_FULL = 0.05  # of a unit's area
 _CODE_COLUMN = re.compile(r"(c|clc|code|kod|clc_?code|code_?clc)_?(\d\d|\d{4})|code|clc|clc_?code|code_?clc", re.I)
 
-#: The km2 of each code in each piece, the share of each piece that has a code, and what tells the legend.
-Measured = tuple[dict[str, Floats], Floats, Evidence]
+#: The km2 of each code in each piece, the share of each piece that has a code, what tells the legend, and the source.
+Measured = tuple[dict[str, Floats], Floats, Evidence, Origin]
 
 
 def measure_land_cover(spec: LandCover, setting: Setting) -> list[Column]:
@@ -39,7 +40,7 @@ def measure_land_cover(spec: LandCover, setting: Setting) -> list[Column]:
     if spec.legend.startswith("corine") and listed:
         listed = [corine_class(code) for code in listed]
     measure = _from_raster if is_raster(spec.source, if_both=spec.column is None) else _from_polygons
-    areas, cover, evidence = measure(spec, listed or [], label, setting)
+    areas, cover, evidence, origin = measure(spec, listed or [], label, setting)
 
     legend = read_legend(list(areas), spec.legend, evidence, label, notes)
     classes = choose_classes(listed, legend, label, notes)
@@ -58,10 +59,16 @@ def measure_land_cover(spec: LandCover, setting: Setting) -> list[Column]:
     members = [legend.codes_of(code) for code in classes]
     exhaustive = sorted(code for codes in members for code in codes) == sorted(legend.class_of)
     adjustment = _closing(everything - unclassed, label, setting) if exhaustive else 1.0
-    sums = (_added([areas[code] for code in codes], nothing) for codes in members)
+    class_in_source = dict(zip(areas, origin.classes, strict=True))
     return [
-        Column(f"{prefix}_{slug(name)}", own, adjustment=adjustment, label=legend.names.get(name))
-        for name, own in zip(classes, sums, strict=True)
+        Column(
+            f"{prefix}_{slug(name)}",
+            _added([areas[code] for code in codes], nothing),
+            adjustment=adjustment,
+            label=legend.names.get(name),
+            origin=Origin(origin.source, tuple(class_in_source[code] for code in codes)),
+        )
+        for name, codes in zip(classes, members, strict=True)
     ]
 
 
@@ -96,11 +103,13 @@ def _from_raster(spec: LandCover, asked: list[str], label: Text, setting: Settin
             Message("{--class-column} is for a layer of polygons, and {label} is a raster. Leave it out.", label=label)
         )
     with opened(spec.source, Message("{--landcover}"), spec.step, None, setting) as bands:
-        sums, cover = zonal(bands, tally_classes, setting)
+        found = zonal(bands, tally_classes, setting)
+    sums = found.sums
     if len(sums) > MAX_CLASSES:
         raise too_many_classes(label)
     areas = {f"{code + 0:.12g}": sums[code] for code in sorted(sums)}
-    return areas, cover, of_raster(bands[0], asked, setting.pieces)
+    origin = Origin(PixelSource(spec, found.missing), tuple(sorted(sums)))
+    return areas, found.cover, of_raster(bands[0], asked, setting.pieces), origin
 
 
 def _from_polygons(spec: LandCover, asked: list[str], label: Text, setting: Setting) -> Measured:
@@ -147,10 +156,14 @@ def _from_polygons(spec: LandCover, asked: list[str], label: Text, setting: Sett
         )
         setting.notes.warn("landcover", warning)
     shares *= pieces.area
+    polygon_class = np.full(len(layer), -1)
+    polygon_class[polygon] = code
+    source = FeatureSource(layer.geometry, "polygon", np.ones(len(layer)), polygon_class)
     return (
         dict(zip(codes, shares, strict=True)),
         np.minimum(cover, 1),
         of_layer(f"{in_plain_words(label)} {column}", asked, pieces),
+        Origin(source, tuple(range(len(codes)))),
     )
 
 

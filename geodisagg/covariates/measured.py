@@ -21,6 +21,7 @@ from ..read.crs import extent_text
 from ..read.missing import codes_found
 from ..read.requests import Reading
 from ..read.sources import is_path, split_source
+from .origins import Origin
 
 #: A unit with less of its area than this under a source is reported.
 FULL_COVER = 0.99
@@ -40,6 +41,7 @@ class Column:
     nature: Literal["amount", "mean", "attribute", "intensive"] = "amount"
     adjustment: Floats | float = 1.0
     label: str | None = None  # what it is in words, such as the name of a land-cover class
+    origin: Origin | None = None
 
     @property
     def measured(self) -> bool:

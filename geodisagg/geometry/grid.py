@@ -23,6 +23,7 @@ from .pieces import Grid
 from .seams import period_of
 from .selection import cells_over
 from .shapes import extent, has_area, shapes_of, shifted
+from .slivers import hairline_width
 
 _SIZE = re.compile(r"\s*((?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*(km|m|deg|degrees?|°)\s*", re.IGNORECASE)
 _EUROPE = (-32.0, 27.0, 45.0, 82.0)
@@ -78,13 +79,63 @@ def make_grid(
 
     ``earlier`` is what this function returned for other zones. It is returned again if the cells are the same.
     """
+    layout = lay_grid(zones, size, crs=crs, notes=notes)
+    limits.check_cells(layout.n_cells, size)
+    side = layout.size
+    step = side.step(layout.crs)
+    bounds = layout.ruler.bounds
+    first = np.floor(bounds[:2] / step).astype(np.int64)
+    across, up = (np.floor(bounds[2:] / step).astype(np.int64) - first + 1).tolist()
+    lattice = Lattice((first[0] * step, first[1] * step), (step, step), (across, up))
+    i, j = np.divmod(cells_over(layout.shapes, lattice, layout.ruler, tolerance, size), up)
+    order = np.lexsort((i, -j))
+    i, j = i[order] + first[0], j[order] + first[1]
+    col, row = i - i.min(), j.max() - j
+    west, north = float(_line(i.min(), step)), float(_line(j.max() + 1, step))
+    grid = Grid(layout.crs, west, north, step, step, int(col.max()) + 1, int(row.max()) + 1, col, row)
+    if earlier is not None and _same_cells(earlier[1], grid):
+        return earlier
+    return gpd.GeoDataFrame({"cell_id": side.names(i, j)}, geometry=_squares(i, j, step), crs=layout.crs), grid
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """A grid over some zones, before any of its cells is made."""
+
+    size: Size
+    shapes: Shapes  # the zones, in the CRS of the grid
+    ruler: Ruler
+
+    @property
+    def crs(self) -> CRS:
+        return self.ruler.crs
+
+    @property
+    def n_cells(self) -> float:
+        """About how many cells the zones cover."""
+        step = self.size.step(self.crs)
+        return float(np.nansum(shapely.area(self.shapes)) / step / step)
+
+    def rectangle(self, tolerance: float) -> Grid:
+        """The lattice around the zones, without units. A hairline of a zone adds no row or column."""
+        step = self.size.step(self.crs)
+        margin = hairline_width(step * step, tolerance / self.ruler.scale.mean())
+        first = np.floor((self.ruler.bounds[:2] + margin) / step).astype(np.int64)
+        after = np.maximum(np.ceil((self.ruler.bounds[2:] - margin) / step).astype(np.int64), first + 1)
+        n_cols, n_rows = (after - first).tolist()
+        west = float(_line(first[0], step))
+        north = float(_line(after[1], step))
+        return Grid(self.crs, west, north, step, step, n_cols, n_rows, np.empty(0, int), np.empty(0, int))
+
+
+def lay_grid(zones: gpd.GeoDataFrame, size: str, *, crs: Any = None, notes: Notes) -> Layout:
+    """Choose the CRS of a grid, and bring the zones into it."""
     side = Size.parse(size, Message("{--grid}"))
     if not isinstance(zones, gpd.GeoDataFrame) or not has_area(plane_figures(shapes_of(zones), zones.crs)).any():
         raise InputError(Message("{--grid} needs zones with polygons, and {COARSE} has none."))
     target = _suitable_crs(zones, side) if crs is None else _given_crs(crs, side, size)
     shapes = placed(zones, target)
-    bounds, step = extent(shapes), side.step(target)
-    ruler = Ruler(target, bounds)
+    ruler = Ruler(target, extent(shapes))
     if crs is None and target != zones.crs:
         notes.info(
             "grid",
@@ -93,19 +144,7 @@ def make_grid(
         )
     if not side.degrees and not ruler.keeps_areas:
         notes.warn("grid", f"{crs_name(target)} distorts areas here, so the cells are not {size} wide on the ground.")
-    limits.check_cells(np.nansum(shapely.area(shapes)) / step / step, size)
-    first = np.floor(bounds[:2] / step).astype(np.int64)
-    across, up = (np.floor(bounds[2:] / step).astype(np.int64) - first + 1).tolist()
-    lattice = Lattice((first[0] * step, first[1] * step), (step, step), (across, up))
-    i, j = np.divmod(cells_over(shapes, lattice, ruler, tolerance, size), up)
-    order = np.lexsort((i, -j))
-    i, j = i[order] + first[0], j[order] + first[1]
-    col, row = i - i.min(), j.max() - j
-    west, north = float(_line(i.min(), step)), float(_line(j.max() + 1, step))
-    grid = Grid(target, west, north, step, step, int(col.max()) + 1, int(row.max()) + 1, col, row)
-    if earlier is not None and _same_cells(earlier[1], grid):
-        return earlier
-    return gpd.GeoDataFrame({"cell_id": side.names(i, j)}, geometry=_squares(i, j, step), crs=target), grid
+    return Layout(side, shapes, ruler)
 
 
 def _same_cells(one: Grid, other: Grid) -> bool:

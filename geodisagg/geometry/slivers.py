@@ -39,8 +39,13 @@ class Merged:
 
 
 def is_hairline(width: Floats, unit_area: Floats | float, tolerance: float) -> Bools:
+    return width < hairline_width(unit_area, tolerance)
+
+
+def hairline_width(unit_area: Floats | float, tolerance: float) -> Floats:
+    """The width below which a part of a unit is a hairline."""
     side = np.sqrt(unit_area)
-    return width < np.clip(tolerance, _ROUNDING * side, _WIDEST_HAIRLINE * side)
+    return np.clip(tolerance, _ROUNDING * side, _WIDEST_HAIRLINE * side)
 
 
 def mean_width(shapes: Shapes, area: Floats) -> Floats:

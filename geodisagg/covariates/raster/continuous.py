@@ -9,6 +9,7 @@ from ...messages import Advice, Message, Text
 from ...options.specs import Raster
 from ...read.grids.band import Band
 from ..measured import Column, Setting, filled, report_cover, slug, stem
+from ..origins import Origin, PixelSource
 from .tallies import tally_values
 from .zonal import opened, zonal
 
@@ -21,15 +22,18 @@ def measure_raster(spec: Raster, setting: Setting) -> Column:
     if spec.name is None and spec.step is not None:
         name += "".join(f"_{slug(step.rpartition('=')[2])}" for step in str(spec.step).split(","))
     with opened(spec.source, Message("{--raster}"), spec.step, spec.band, setting) as bands:
-        band, (sums, cover) = bands[0], zonal(bands, tally_values, setting)
+        found = zonal(bands, tally_values, setting)
+    band = bands[0]
+    sums = found.sums
+    origin = Origin(PixelSource(spec, found.missing))
     if not sums["area"].any():
         raise InputError(Message("{label} has no data under the units. Check the file and its CRS.", label=band.label))
     _report_values(band, sums, spec.stat, setting)
     if spec.stat == "sum":
-        report_cover(cover, band.label, "The rest counts as zero.", setting)
-        return Column(name, sums["sum"])
+        report_cover(found.cover, band.label, "The rest counts as zero.", setting)
+        return Column(name, sums["sum"], origin=origin)
 
-    report_cover(cover, band.label, "Means are of the covered part.", setting)
+    report_cover(found.cover, band.label, "Means are of the covered part.", setting)
     with np.errstate(invalid="ignore"):
         own = sums["integral"] / sums["area"]
         of_unit = setting.per_unit(sums["integral"]) / setting.per_unit(sums["area"])
@@ -37,7 +41,7 @@ def measure_raster(spec: Raster, setting: Setting) -> Column:
     if setting.zonal == "rasterstats":
         remedy = Advice("{--zonal:exactextract} measures units that hold no pixel centre.")
     fallback = filled(of_unit, Message("The mean of {label}", label=band.label), setting, remedy)
-    return Column(name, np.where(sums["area"] > 0, own, fallback[setting.pieces.unit]), "mean")
+    return Column(name, np.where(sums["area"] > 0, own, fallback[setting.pieces.unit]), "mean", origin=origin)
 
 
 def _report_values(band: Band, sums: dict[Any, Any], stat: str, setting: Setting) -> None:

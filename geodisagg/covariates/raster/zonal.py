@@ -61,6 +61,16 @@ class _Answer:
     coded: float  # pixels left out for holding one
 
 
+@dataclass(frozen=True, eq=False)
+class Tallied:
+    """What a raster holds on the pieces."""
+
+    sums: dict[Any, Floats]
+    cover: Floats  # the share of each piece that has data
+    missing: tuple[float, ...]  # the numbers that were taken as codes for missing
+    meets: bool  # whether any piece lies within the raster
+
+
 @contextmanager
 def opened(source: Any, role: Text, step: Any, band: Any, setting: Setting) -> Iterator[list[Band]]:
     """The raster of a covariate: one band, or one for each lattice that its tiles lie on."""
@@ -71,15 +81,27 @@ def opened(source: Any, role: Text, step: Any, band: Any, setting: Setting) -> I
         )
 
 
-def zonal(bands: list[Band], tally: Tally, setting: Setting) -> tuple[dict[Any, Floats], Floats]:
-    """The tally's sums for each piece, and the share of each piece that has data."""
+def zonal(bands: list[Band], tally: Tally, setting: Setting) -> Tallied:
+    """Tally a raster that must meet the pieces."""
+    found = tallied(bands, tally, setting)
+    if not found.meets:
+        raise not_meeting(bands[0].label, bands[0].bounds, bands[0].crs, setting)
+    return found
+
+
+def tallied(bands: list[Band], tally: Tally, setting: Setting) -> Tallied:
+    """Tally a raster. One that lies elsewhere than the pieces gives no sums."""
     m = len(setting.pieces.unit)
+    codes: tuple[float, ...] = ()
     sums: dict[Any, Floats] = {}
     cover, all_seen, all_inside = np.zeros((3, m))
     for band in bands:
         groups, inside = _plan(band, setting)
         seen, valid = np.zeros((2, m))
-        answers = _answers(list(_tasks(band, tally, groups)), band.label, setting) if groups else []
+        answers: list[_Answer] = []
+        if groups:
+            answers, own_codes = _answers(list(_tasks(band, tally, groups)), band.label, setting)
+            codes += own_codes
         while answers:
             answer = answers.pop()
             np.add.at(seen, answer.piece, answer.seen)
@@ -90,14 +112,12 @@ def zonal(bands: list[Band], tally: Tally, setting: Setting) -> tuple[dict[Any, 
                 np.add.at(sums[key], answer.piece, values)
         cover += inside * np.divide(valid, seen, out=np.ones(m), where=seen > 0)
         all_seen, all_inside = all_seen + seen, all_inside + inside
-    if not (all_inside > 1e-9).any():
-        raise not_meeting(bands[0].label, bands[0].bounds, bands[0].crs, setting)
     if setting.zonal == "rasterstats":
         _report_centreless(bands[0], all_seen, all_inside, setting)
-    return sums, np.minimum(cover, 1)
+    return Tallied(sums, np.minimum(cover, 1), codes, meets=bool((all_inside > 1e-9).any()))
 
 
-def _answers(tasks: list[_Task], label: Text, setting: Setting) -> list[_Answer]:
+def _answers(tasks: list[_Task], label: Text, setting: Setting) -> tuple[list[_Answer], tuple[float, ...]]:
     """Only all the pixels under the units can tell a code for missing, so a raster that has one is read twice."""
 
     def read(codes: tuple[float, ...] | None) -> list[_Answer]:
@@ -116,7 +136,7 @@ def _answers(tasks: list[_Task], label: Text, setting: Setting) -> list[_Answer]
             answers = read(codes)
     count = int(np.ceil(sum(answer.coded for answer in answers) - 1e-6))
     missing.report_codes(codes or (), count, given, label, setting.notes, " under the units")
-    return answers
+    return answers, codes or ()
 
 
 def _plan(band: Band, setting: Setting) -> tuple[list[tuple[Engine, Footprints]], Floats]:

@@ -20,6 +20,7 @@ from ...read.columns import find_column, numeric_column
 from ...read.layers import Geometry, read_layer
 from ...read.sources import name_of_source
 from ..measured import Column, Setting, class_labels, fill_value, not_meeting, slug, stem
+from ..origins import FeatureSource, Origin
 from .lengths import lengths_in_pieces
 from .polygons import shares_in_pieces
 
@@ -51,11 +52,13 @@ def measure_features(spec: Lines | Points | Polygons, setting: Setting) -> list[
     by = None if spec.by is None else find_column(layer, spec.by, label=label)
     weight = None if spec.weight is None else find_column(layer, spec.weight, label=label)
     if lines:
-        feature, piece, amount = lengths_in_pieces(layer, setting.pieces)
+        feature, piece, size = lengths_in_pieces(layer, setting.pieces)
+        amount = size
     elif noun == "polygon":
-        feature, piece, amount = _polygons_in_pieces(layer, setting, shared=weight is not None)
+        feature, piece, size, amount = _polygons_in_pieces(layer, setting, shared=weight is not None)
     else:
         feature, piece, amount = _points_in_pieces(layer, setting, shared=weight is not None)
+        size = np.ones(len(amount))
     if not len(feature):
         raise elsewhere(layer, label, setting)
 
@@ -76,11 +79,17 @@ def measure_features(spec: Lines | Points | Polygons, setting: Setting) -> list[
         amount = amount * _weights(layer, spec.weight, label, noun, setting)[feature]
         ending = slug(str(weight)) + ("_km" if lines else "")
     m = len(setting.pieces.unit)
+    factor = sums_by(feature, amount, len(used)) / np.maximum(sums_by(feature, size, len(used)), 1e-300)
     if by is None:
-        return [Column(f"{name}_{ending}", sums_by(piece, amount, m))]
+        source = FeatureSource(layer.geometry, noun, factor, np.zeros(len(used), int))
+        return [Column(f"{name}_{ending}", sums_by(piece, amount, m), origin=Origin(source, (0,)))]
     position, classes = _classes(layer[by], label, noun, setting)
     sums = sums_by(position[feature] * m + piece, amount, len(classes) * m).reshape(-1, m)
-    return [Column(f"{name}_{slug(own) or 'other'}_{ending}", row) for own, row in zip(classes, sums, strict=True)]
+    source = FeatureSource(layer.geometry, noun, factor, position)
+    return [
+        Column(f"{name}_{slug(own) or 'other'}_{ending}", sums[number], origin=Origin(source, (number,)))
+        for number, own in enumerate(classes)
+    ]
 
 
 def _points_in_pieces(layer: gpd.GeoDataFrame, setting: Setting, *, shared: bool) -> tuple[Ints, Ints, Floats]:
@@ -91,12 +100,14 @@ def _points_in_pieces(layer: gpd.GeoDataFrame, setting: Setting, *, shared: bool
     return feature[piece >= 0], piece[piece >= 0], amount[piece >= 0]
 
 
-def _polygons_in_pieces(layer: gpd.GeoDataFrame, setting: Setting, *, shared: bool) -> tuple[Ints, Ints, Floats]:
-    """Feature, piece and the km2 that they have in common, or that as a share of the feature."""
+def _polygons_in_pieces(
+    layer: gpd.GeoDataFrame, setting: Setting, *, shared: bool
+) -> tuple[Ints, Ints, Floats, Floats]:
+    """Feature, piece, the km2 that they have in common, and the amount: those km2, or their share of the feature."""
     feature, piece, share = shares_in_pieces(layer, setting.pieces)
     km2 = share * setting.pieces.area[piece]
     if not shared:
-        return feature, piece, km2
+        return feature, piece, km2, km2
     whole, met = area_km2(shapes_of(layer), layer.crs), sums_by(feature, km2, len(layer))
     if setting.uncut is not None and setting.barren is not None:  # what lies on a lake moves to the rest of its polygon
         before, uncut, share = shares_in_pieces(layer, setting.uncut)
@@ -104,7 +115,7 @@ def _polygons_in_pieces(layer: gpd.GeoDataFrame, setting: Setting, *, shared: bo
     # Two sources seldom draw a coast alike, so a polygon that is all but covered keeps its whole amount.
     inside = np.where(met >= COVERED * whole, 1, met / np.maximum(whole, 1e-300))
     land = sums_by(feature, km2, len(layer))
-    return feature, piece, km2 * np.divide(inside, land, out=np.zeros(len(land)), where=land > 0)[feature]
+    return feature, piece, km2, km2 * np.divide(inside, land, out=np.zeros(len(land)), where=land > 0)[feature]
 
 
 def _weights(layer: gpd.GeoDataFrame, name: str, label: Text, noun: str, setting: Setting) -> Floats:

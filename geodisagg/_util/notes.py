@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from ..messages import Message, Text, joined
+from .ledger import Ledger
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,7 @@ class Notes:
 
     items: list[Note] = field(default_factory=list)
     flagged: list[Flagged] = field(default_factory=list)
+    ledger: Ledger = field(default_factory=Ledger)
 
     def info(self, topic: str, *sentences: Text) -> None:
         self.extend([Note.of("info", topic, *sentences)])
@@ -61,6 +63,11 @@ class Notes:
         positions = tuple(int(row) for row in rows)
         if positions:
             self.flagged.append(Flagged(layer, problem, positions))
+
+    def settle_ledger(self) -> None:
+        """Check that every amount is accounted for, and warn of the losses."""
+        for warning in self.ledger.settle():
+            self.warn("ledger", warning)
 
     def extend(self, notes: Iterable[Note]) -> None:
         for note in notes:

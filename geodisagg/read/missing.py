@@ -1,5 +1,6 @@
 """Numbers that stand for "missing", such as -9999: the one rule for columns, grids and rasters."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -25,12 +26,23 @@ _LONG_CODES = -np.array(
 )
 _SHORT_CODES = frozenset({-1, -8, -9, -77, -88, -97, -98, -99, -128, -200, -666, -777, -888, -997, -998})
 _CMIP_FILL = 1e20
+_BEYOND_SINKS = -9990  # where negative amounts make sense, only codes as low as -9999 are recognised
+_SIGNED_NAME = re.compile(
+    r"(?<![a-z])(?:net|co2(?:eq?)?|ghg|lulucf|sinks?|removals?|balance|saldo|change|anomaly|nee)(?![a-z])",
+    re.IGNORECASE,
+)
+
+
+def is_named_signed(name: object) -> bool:
+    """Whether a name such as ``net_co2`` shows that a negative amount makes sense."""
+    return _SIGNED_NAME.search(str(name)) is not None
 
 
 @dataclass
 class Tally:
     """What the rule needs to know of some numbers, gathered a window at a time. NaN is ignored."""
 
+    signed: bool | None = False  # as in `Reading`
     negatives: Counter[float] = field(default_factory=Counter)
     fills: Counter[float] = field(default_factory=Counter)  # too large to be amounts
     least: float = np.inf  # of the positive numbers
@@ -55,7 +67,12 @@ class Tally:
         if given is not None:
             return tuple(given)
         short = self._short()
-        real = [] if short and all(map(self._stands_out, short)) else self._not_long()
+        is_guessed = short and all(map(self._stands_out, short))
+        if self.signed is None and not _SHORT_CODES.issuperset(short):
+            is_guessed = False  # A sink may well be the same in several zones or years.
+        real = [] if is_guessed else self._not_long()
+        if self.signed:
+            real = [*self._not_long(), *(value for value in self.negatives if value > _BEYOND_SINKS)]
         floor = _FAR_BELOW * min(real, default=0.0)
         if 0 < len(real) < 3 and self.negatives[-999] == 1:  # too few to show how low real numbers go
             real.append(-999)
@@ -64,7 +81,11 @@ class Tally:
     def doubted(self, given: Sequence[float] | None = None) -> tuple[float, ...]:
         """Negatives that are kept, though they are the only ones and are codes in some files."""
         codes = self.codes(given)
-        return () if given is not None else tuple(value for value in self._short() if value not in codes)
+        suspects = self._short()
+        if self.signed:
+            usual = [value for value in self.negatives if value in _SHORT_CODES or value not in self._not_long()]
+            suspects = usual if len(usual) == len(self.negatives) else []
+        return () if given is not None else tuple(value for value in suspects if value not in codes)
 
     def _not_long(self) -> list[float]:
         return [
@@ -151,9 +172,10 @@ def without_codes(
     label: Text,
     notes: Notes,
     ids: Callable[[], Sequence[str]] | None = None,
+    signed: bool | None = False,
 ) -> Floats:
     """The numbers with NaN in place of each code, which is reported. ``ids`` names the rows of a column."""
-    tally = Tally() if given is not None else Tally().add(numbers)
+    tally = Tally() if given is not None else Tally(signed).add(numbers)
     report_doubts(tally, given, label, notes)
     codes = tally.codes(given)
     found = is_code(numbers, codes)

@@ -15,7 +15,7 @@ from .._util.arrays import Floats
 from .._util.notes import Notes
 from ..errors import InputError, counted, first_few
 from ..messages import Advice, Message, Text
-from .missing import without_codes
+from .missing import is_named_signed, without_codes
 from .notation import hides_amount, notation_key, shows_keys
 from .requests import Reading
 
@@ -137,7 +137,8 @@ def to_numbers(
             rows=named,
         )
         raise InputError(problem)
-    return without_codes(numbers, reading.missing, label, notes, ids)
+    signed = is_named_signed(column.name) or reading.signed
+    return without_codes(numbers, reading.missing, label, notes, ids, signed)
 
 
 def _plain_numbers(cells: list[Any]) -> Floats | None:

@@ -13,6 +13,7 @@ class Reading:
     decimal: str | None = None
     dash: str = "zero"
     missing: tuple[float, ...] | None = None  # None recognises them, and an empty tuple says that there is none
+    signed: bool | None = False  # whether a negative number makes sense, as a sink does; None if that is not known
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 
 from geodisagg._util.notes import Notes
-from geodisagg.read.missing import Tally, is_code, without_codes
+from geodisagg.read.missing import Tally, is_code, is_named_signed, without_codes
 
 AMOUNTS = [0, 120, 340.5, 55, 900, 18]
 
 
-def kept(numbers, given=None):
+def kept(numbers, given=None, signed=False):
     notes = Notes()
-    cleaned = without_codes(np.array(numbers, dtype=float), given, "v", notes)
+    cleaned = without_codes(np.array(numbers, dtype=float), given, "v", notes, signed=signed)
     return cleaned[~np.isnan(cleaned)].tolist(), notes.warnings
 
 
@@ -40,6 +40,22 @@ def test_a_doubtful_negative_is_kept_with_a_warning(numbers):
 
 def test_a_code_far_below_signed_data_is_left_out():
     assert kept([-9999, -12.5, -1, -1, 3])[0] == [-12.5, -1, -1, 3]
+
+
+@pytest.mark.parametrize(
+    ("negatives", "signed", "stay", "warns"),
+    [([-120] * 3, True, True, False), ([-99], True, True, True), ([-999], True, True, True),
+     ([-9999], True, False, True), ([-120] * 3, None, True, True), ([-99], None, False, True)],
+)  # fmt: skip
+def test_a_sink_is_no_code_where_a_negative_amount_may_make_sense(negatives, signed, stay, warns):
+    numbers, warnings = kept(AMOUNTS + negatives, signed=signed)
+    assert numbers == (AMOUNTS + negatives if stay else AMOUNTS)
+    assert bool(warnings) == warns
+
+
+def test_a_name_can_show_that_an_amount_is_signed():
+    assert all(map(is_named_signed, ["net_migration", "CO2 (kt)", "LULUCF", "stock change"]))
+    assert not any(map(is_named_signed, ["cattle", "network_km", "exchange", 2020]))
 
 
 def test_the_option_names_the_codes_or_none():

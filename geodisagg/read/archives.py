@@ -1,6 +1,7 @@
 """Files inside a zip archive, or behind gzip."""
 
 import gzip
+import io
 import lzma
 import re
 import shutil
@@ -36,6 +37,18 @@ def opened(path: Path, label: Text) -> Iterator[zipfile.ZipFile]:
             problem = Message("{label} is packed by a method that Python cannot undo. Unpack it first.", label=label)
             raise InputError(problem) from error
         raise
+
+
+def repacked(path: Path, label: Text) -> io.BytesIO:
+    """The same members in a new archive with regular headers. Their checksums are still verified."""
+    content = io.BytesIO()
+    with opened(path, label) as archive, zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as copy:
+        for name in dict.fromkeys(archive.namelist()):
+            if not name.startswith("[trash]/"):  # Office leaves padding there, with a false checksum.
+                with archive.open(name) as packed, copy.open(name, "w") as member:
+                    shutil.copyfileobj(packed, member)
+    content.seek(0)
+    return content
 
 
 def members(archive: zipfile.ZipFile, suffixes: tuple[str, ...]) -> list[str]:

@@ -8,11 +8,13 @@ import sys
 import zipfile
 from contextlib import closing
 
+import pandas as pd
 import pytest
 from reading import CODES, joined, strip, zones_of
 
 from geodisagg.errors import InputError
 from geodisagg.read.sources import source_files, split_source
+from geodisagg.read.tables.workbook import read_sheets
 
 FORMATS = {
     "z.gdb": "OpenFileGDB",
@@ -131,6 +133,18 @@ def test_an_archive_that_python_cannot_unpack(tmp_path, offset, byte, cause):
     content[content.index(b"PK\x01\x02") + offset] = byte
     archive.write_bytes(content)
     assert cause in (message := refusal(archive)) and "damaged" not in message
+
+
+def test_a_workbook_whose_headers_differ_in_their_times_is_read(tmp_path):
+    path = tmp_path / "book.xlsx"
+    pd.DataFrame({"zone": ["PL"], "value": [100]}).to_excel(path, index=False)
+    content = bytearray(path.read_bytes())
+    with zipfile.ZipFile(path) as archive:
+        for member in archive.infolist():
+            content[member.header_offset + 10] ^= 1
+    path.write_bytes(content)
+    [(_, sheet)] = read_sheets(path, "the book")
+    assert sheet.rows == [["zone", "value"], ["PL", 100]]
 
 
 def test_names_of_sources(tmp_path):

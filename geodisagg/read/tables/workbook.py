@@ -84,7 +84,14 @@ def _opened(path: Path, label: Text) -> Iterator[Any]:
     elif path.stat().st_size % 64:  # an .xls file is made of whole sectors
         raise InputError(Message("{label} is cut short. Copy or download it again.", label=label))
     try:
-        yield CalamineWorkbook.from_filelike(io.BytesIO(path.read_bytes()))
+        try:
+            book = CalamineWorkbook.from_filelike(io.BytesIO(path.read_bytes()))
+        except CalamineError as error:
+            if isinstance(error, PasswordError) or not head_of(path).startswith(b"PK"):
+                raise
+            # The library refuses a zip whose two headers of a member differ, even if only in the time.
+            book = CalamineWorkbook.from_filelike(archives.repacked(path, label))
+        yield book
     except BaseException as error:  # on some damaged files the library panics, which is not an Exception
         if not isinstance(error, CalamineError) and type(error).__name__ != "PanicException":
             raise

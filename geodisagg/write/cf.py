@@ -19,12 +19,15 @@ from numpy.typing import NDArray
 from .._util.arrays import Floats
 from .._util.frames import free_name
 from .._util.paths import plainly_named
+from .._util.udunits import LONGEST, translate
 from ..errors import GeodisaggWarning
 from ..geometry.measure import area_km2
 from ..geometry.pieces import Grid
+from .flat import one_line
 from .grid_mapping import grid_mapping, method_of
 
 _CELLS_AT_ONCE = 200_000
+_PACKING: dict[str, Any] = {"compression": "zlib", "complevel": 1}
 
 
 @contextmanager
@@ -58,10 +61,10 @@ def add_grid(file: Any, grid: Grid) -> tuple[tuple[str, ...], dict[str, str]]:
     crs = grid.crs.to_2d()
     in_degrees = crs.is_geographic and not crs.is_derived
     x_edges, y_edges = _edges(grid)
-    x, y = ((edges[:-1] + edges[1:]) / 2 for edges in (x_edges, y_edges))
     axes = ("lat", "lon") if in_degrees else ("y", "x")
     file.createDimension("nv", 2)
-    for name, axis, centres, edges in zip(axes, "YX", (y, x), (y_edges, x_edges), strict=True):
+    for name, axis, edges in zip(axes, "YX", (y_edges, x_edges), strict=True):
+        centres = _midpoints(edges)
         file.createDimension(name, len(centres))
         add_variable(file, name, (name,), centres, _axis(crs, axis) | {"axis": axis, "bounds": f"{name}_bnds"})
         add_variable(file, f"{name}_bnds", (name, "nv"), np.column_stack([edges[:-1], edges[1:]]), {})
@@ -79,13 +82,36 @@ def add_grid(file: Any, grid: Grid) -> tuple[tuple[str, ...], dict[str, str]]:
     add_variable(file, "crs", (), np.array(0, np.int32), mapping | {"GeoTransform": transform})
     placed = {"grid_mapping": "crs"}
     if not in_degrees and crs.geodetic_crs is not None:
-        lon, lat = pyproj.Transformer.from_crs(crs, 4326, always_xy=True).transform(*np.meshgrid(x, y))
-        for name, axis, degrees in (("lat", "Y", lat), ("lon", "X", lon)):
-            add_variable(file, name, axes, degrees, _axis(pyproj.CRS(4326), axis))
+        _add_degrees(file, crs, x_edges, y_edges)
         placed["coordinates"] = "lat lon"
     described = {"standard_name": "cell_area", "long_name": "true area of the cell", "units": "m2"}
     add_variable(file, "cell_area", axes, cell_areas(grid), described | placed)
     return axes, placed
+
+
+def _add_degrees(file: Any, crs: Any, x_edges: Floats, y_edges: Floats) -> None:
+    """Add the centre and the corners of each cell in degrees. Conservative regridding needs the corners."""
+    file.createDimension("corner", 4)
+    rows_at_once = min(max(1, _CELLS_AT_ONCE // len(x_edges)), len(y_edges) - 1)
+    chunk = (rows_at_once, len(x_edges) - 1)
+    for name, axis in (("lat", "Y"), ("lon", "X")):
+        centres = file.createVariable(name, "f8", ("y", "x"), chunksizes=chunk, **_PACKING)
+        centres.setncatts(_axis(pyproj.CRS(4326), axis) | {"bounds": f"{name}_bnds"})
+        file.createVariable(f"{name}_bnds", "f8", ("y", "x", "corner"), chunksizes=(*chunk, 4), **_PACKING)
+    to_degrees = pyproj.Transformer.from_crs(crs, 4326, always_xy=True).transform
+    for start in range(0, len(y_edges) - 1, rows_at_once):
+        strip = y_edges[start : start + rows_at_once + 1]
+        rows = slice(start, start + len(strip) - 1)
+        middles = to_degrees(*np.meshgrid(_midpoints(x_edges), _midpoints(strip)))
+        nodes = to_degrees(*np.meshgrid(x_edges, strip))
+        for name, middle, node in zip(("lon", "lat"), middles, nodes, strict=True):
+            anticlockwise = [node[:-1, :-1], node[:-1, 1:], node[1:, 1:], node[1:, :-1]]
+            file[name][rows] = middle
+            file[f"{name}_bnds"][rows] = np.stack(anticlockwise, axis=-1)
+
+
+def _midpoints(edges: Floats) -> Floats:
+    return (edges[:-1] + edges[1:]) / 2
 
 
 def _edges(grid: Grid) -> tuple[Floats, Floats]:
@@ -122,10 +148,25 @@ def add_variable(
     gap: float | None = None,
 ) -> None:
     """Add a whole variable, with a number after its name if that is taken. ``gap`` is its fill value."""
-    packing = {"compression": "zlib", "complevel": 1} if len(axes) >= 2 else {}
+    packing = _PACKING if len(axes) >= 2 else {}
     variable = file.createVariable(free_name(name, file.variables), data.dtype, axes, fill_value=gap, **packing)
     variable.setncatts(attributes)
     variable[...] = data
+
+
+def unit_attributes(unit: str | None) -> dict[str, str]:
+    """``units`` as UDUNITS reads them, and the user's own spelling where that differs. A guess gives a warning."""
+    found = translate(unit or "")
+    if found.doubts:
+        warnings.warn(
+            f"NetCDF needs units that UDUNITS reads, so '{one_line(str(unit))[:LONGEST]}' is written as "
+            f"'{found.text}'. {' '.join(found.doubts)} If that is wrong, state the unit in SI symbols.",
+            GeodisaggWarning,
+            stacklevel=2,
+        )
+    if not unit or unit == found.text:
+        return {"units": found.text}
+    return {"units": found.text, "units_as_given": one_line(unit)}
 
 
 def legal_name(name: str) -> str:

@@ -86,7 +86,7 @@ def test_netcdf_holds_fluxes_for_each_year(inventory):
     with netCDF4.Dataset("a.nc") as file:
         assert file["NOx"].dimensions == ("time", "category", "lat", "lon") and file["NOx"].units == "kg m-2 s-1"
         assert [day.year for day in netCDF4.num2date(file["time"][:], file["time"].units)] == [2018, 2019]
-        kt = {name: file[name][1] * file["cell_area"][:] * 365.25 * 86400 / 1e6 for name in ("NOx", "NOx_lo", "NOx_hi")}
+        kt = {name: file[name][1] * file["cell_area"][:] * 365 * 86400 / 1e6 for name in ("NOx", "NOx_lo", "NOx_hi")}
         assert dict(zip(file["category"][:], kt["NOx"].sum(axis=(1, 2)), strict=True)) == pytest.approx(NOX, rel=1e-12)
         assert (file["lon"][0], file["lat"][-1], kt["NOx"][1, -1, 0]) == pytest.approx((3.75, 50.75, 4.4))
         assert (kt["NOx_lo"][:-1] <= kt["NOx"]).all() and (kt["NOx"] <= kt["NOx_hi"][:-1]).all()

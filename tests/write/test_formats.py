@@ -129,7 +129,8 @@ def test_netcdf_has_each_value_in_its_place(tmp_path, grid):
     result.to_file(tmp_path / "out.nc")
     with netCDF4.Dataset(tmp_path / "out.nc") as file:
         pred = file["horses_pred"]
-        assert (pred.units, pred.cell_methods, file.Conventions) == ("head", "area: sum", "CF-1.8")
+        assert (pred.units, pred.units_as_given) == ("1", "head")
+        assert (pred.cell_methods, file.Conventions) == ("area: sum", "CF-1.8")
         assert pred[:].sum() == pytest.approx(result.coarse["horses_observed"].sum(), rel=1e-13)
         assert pyproj.CRS(file[pred.grid_mapping].crs_wkt) == result.fine.crs
         south_north, west_east = (file[file[name].bounds][:] for name in pred.dimensions)

@@ -1,5 +1,6 @@
 """Fluxes under the CF conventions, laid out as emiproc reads them."""
 
+from calendar import isleap
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -15,8 +16,7 @@ from ...write.flat import one_line
 from ..gridded import Block, Gridded, Spreader
 from ..method import span, uncertainty
 
-#: A mean year, whatever the calendar's, since that is what emiproc multiplies by.
-SECONDS = 365.25 * 86400
+_DAY = 86400.0  # seconds
 _EPOCH = date(1970, 1, 1)
 # An interval is widened by this share, so that rounding to single precision never narrows it.
 _WIDENING = 2.0**-22
@@ -34,7 +34,7 @@ def write(data: Gridded, path: Path) -> None:
                 "source": f"geodisagg {__version__}",
                 "history": "geodisagg inventory",
                 "uncertainty": one_line(uncertainty(data)),
-                "seconds_per_year": SECONDS,
+                "seconds_per_year": _seconds(data.years),
             }
         )
         axes, placed = add_grid(file, grid)
@@ -45,8 +45,15 @@ def write(data: Gridded, path: Path) -> None:
         _add_names(file, "sector", names, "source sector, and last their sum without memo items")
         variables = {name: _add_pollutant(file, data, name, times, axes, placed) for name in data.units}
         pixel = (grid.n_rows - 1 - grid.row) * grid.n_cols + grid.col
-        per_second = 1 / (np.asarray(file["cell_area"][:]).ravel()[pixel] * SECONDS)
-        _fill(data, variables, pixel, per_second, (grid.n_rows, grid.n_cols))
+        area = np.asarray(file["cell_area"][:]).ravel()[pixel]
+        _fill(data, variables, pixel, area, (grid.n_rows, grid.n_cols))
+
+
+def _seconds(years: list[int]) -> list[float]:
+    """The length of each year. A file of one year has no time axis, and takes the mean year, as emiproc does."""
+    if len(years) == 1:
+        return [365.25 * _DAY]
+    return [(366 if isleap(year) else 365) * _DAY for year in years]
 
 
 def _add_time(file: Any, years: list[int]) -> tuple[str, ...]:
@@ -62,10 +69,18 @@ def _add_time(file: Any, years: list[int]) -> tuple[str, ...]:
 
 
 def _add_names(file: Any, dimension: str, names: list[str], meaning: str) -> None:
-    file.createDimension(dimension, len(names))
-    variable = file.createVariable(dimension, str, (dimension,))
-    variable.long_name = meaning
-    variable[:] = np.array([one_line(name) for name in names], dtype=object)
+    """Label a dimension with arrays of characters, since CDO cannot open a file whose coordinates are strings.
+
+    The labels are there twice: xarray and emiproc look for the dimension's own name, and CF and CDO for another.
+    """
+    labels = np.array([one_line(name).encode() for name in names])
+    length = f"{dimension}_length"
+    file.createDimension(dimension, len(labels))
+    file.createDimension(length, labels.itemsize)
+    for name in (dimension, f"{dimension}_name"):
+        variable = file.createVariable(name, "S1", (dimension, length))
+        variable[:] = labels.view("S1").reshape(len(labels), -1)
+        variable.setncatts({"long_name": meaning, "_Encoding": "utf-8"})
 
 
 def _add_pollutant(
@@ -86,28 +101,29 @@ def _add_pollutant(
     variables = []
     for variable_name, attributes in zip([name, *ends], described, strict=True):
         is_flux = variable_name == name
-        dimensions = (*times, "category" if is_flux else "sector", *axes)
+        sectors = "category" if is_flux else "sector"
+        dimensions = (*times, sectors, *axes)
+        coordinates = f"{sectors}_name {placed.get('coordinates', '')}".strip()
         precision = "f8" if is_flux else "f4"
         variable = file.createVariable(variable_name, precision, dimensions, fill_value=False, contiguous=True)
-        variable.setncatts(attributes | shared)
+        variable.setncatts(attributes | shared | {"coordinates": coordinates})
         variable.set_auto_maskandscale(False)
         variables.append(variable)
     return variables
 
 
-def _fill(
-    data: Gridded, variables: dict[str, list[Any]], pixel: Any, per_second: Floats, shape: tuple[int, int]
-) -> None:
+def _fill(data: Gridded, variables: dict[str, list[Any]], pixel: Any, area: Floats, shape: tuple[int, int]) -> None:
     """Write the fluxes, a few sectors at a time. ``pixel`` is the position of each cell in the flattened grid."""
     spreader = Spreader(data)
     n_maps = len(data.plan.sectors) + 1  # The last map is the sum of the sectors.
     n_pixels = shape[0] * shape[1]
     step = max(1, _BLOCK_PIXELS // n_pixels)
+    seconds = _seconds(data.years)
     with progress.bar("Writing", len(data.years) * len(variables)) as bar:
         for position, year in enumerate(data.years):
             time = (position,) if len(data.years) > 1 else ()
             for pollutant, flux_and_ends in variables.items():
-                factor = per_second * data.plan.totals.units[pollutant].kg
+                factor = data.plan.totals.units[pollutant].kg / (area * seconds[position])
                 for start in range(0, n_maps, step):
                     wanted = range(start, min(start + step, n_maps))
                     images = [np.zeros((len(wanted), n_pixels), variable.dtype) for variable in flux_and_ends]

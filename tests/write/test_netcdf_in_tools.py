@@ -18,7 +18,7 @@ CITY = gpd.GeoDataFrame(
 )
 KG_PER_SECOND = FLUX * CITY.segmentize(0.01).to_crs(3035).area[0]
 GRIDS = {"degrees": "0.1deg", "projected": "8km"}
-TONNES = {"1A1a": 30.0, "3B1a": 70.0}
+TONNES = {"A_PublicPower": 30.0, "K_AgriLivestock": 70.0}
 TARGET = "gridtype = lonlat\nxsize = 12\nysize = 8\nxfirst = 3.125\nxinc = 0.25\nyfirst = 49.625\nyinc = 0.25\n"
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from .._util.arrays import Floats
+from .._util.arrays import Floats, Ints
 from .._util.frames import free_name
 from .._util.notes import Notes
 from ..errors import InputError, first_few
@@ -15,7 +15,9 @@ from ..messages import Advice, Message, Text
 from .columns import find_column, matching_columns, numeric_column, output_name
 from .numerals import is_percent
 from .requests import ZoneRequest
+from .tables.accounts import ColumnAmounts
 from .tables.join import Join
+from .tables.table import Table
 
 
 @dataclass(eq=False)
@@ -27,12 +29,21 @@ class Numbers:
     levels: dict[str, tuple[str, str]] = field(default_factory=dict)
     percent: set[str] = field(default_factory=set)
     sources: dict[str, Hashable] = field(default_factory=dict)
+    rows: dict[str, Ints] = field(default_factory=dict)  # the row of the file from which each number of a value came
 
 
 def read_numbers(
-    layer: pd.DataFrame | None, join: Join | None, label: Text, request: ZoneRequest, notes: Notes
+    layer: pd.DataFrame | None,
+    join: Join | None,
+    label: Text,
+    request: ZoneRequest,
+    notes: Notes,
+    own: Table | None = None,
 ) -> Numbers:
-    """Each value and extra column, from the joined table if it has one of that name, and else from the layer."""
+    """Each value and extra column, from the joined table if it has one of that name, and else from the layer.
+
+    ``own`` is the layer as a table, which still has the rows that --where has left out.
+    """
     found, names = Numbers(), set[str]()
     levels = None if join is None or join.levels is None else join.levels.names
 
@@ -72,6 +83,14 @@ def read_numbers(
             found.percent.update(keys)
         if column is not None:
             found.sources[clean] = column
+        if request.kind != "total":
+            continue
+        if column is not None and own is not None:
+            every_row = Join(own, np.arange(len(numbers)), [])
+            _record(found, ColumnAmounts.of(every_row, column, numbers, request.reading), clean, keys, request, notes)
+        elif join is not None:
+            amounts = ColumnAmounts.of(join, join.table.column(name), numbers, request.reading)
+            _record(found, amounts, clean, keys, request, notes)
     for name in request.extras:
         numbers = read(name)[1]
         if levels is None:
@@ -79,6 +98,38 @@ def read_numbers(
         for at, level in enumerate(levels or ()):
             found.extras[f"{name}_{level}"] = (numbers[:, at] if numbers.ndim > 1 else numbers).copy()
     return found
+
+
+def _record(
+    found: Numbers, amounts: ColumnAmounts, name: str, keys: list[str], request: ZoneRequest, notes: Notes
+) -> None:
+    """Open the account of a value. In a long table, each of its ``keys`` has the rows of one level."""
+    join = amounts.join
+    rows = join.all_rows()
+    if join.levels is None:
+        found.rows[name] = rows
+        amounts.record(notes.ledger.account("values", name, source=join.table.label))
+        return
+    level_of_row = amounts.levels(str(request.each))
+    other_levels = np.ones(len(level_of_row), dtype=bool)
+    for key in keys:
+        level = found.levels[key][1]
+        is_of_level = level_of_row == level
+        found.rows[key] = rows[:, join.levels.names.index(level)]
+        amounts.record(notes.ledger.account("values", key, source=join.table.label), is_of_level)
+        other_levels &= ~is_of_level
+    if np.nan_to_num(amounts.amounts[other_levels]).any():
+        amounts.record(notes.ledger.account("values", name, source=join.table.label), other_levels)
+
+
+def record_repeats(found: Numbers, group: Ints, ids: list[str], notes: Notes) -> None:
+    """The rows of one zone each state its whole total, which counts once."""
+    for name, rows in found.rows.items():
+        cells = pd.DataFrame({"zone": group, "row": rows, "amount": found.values[name]}).dropna()
+        distinct = cells.drop_duplicates("row")
+        repeats = distinct[distinct["zone"].duplicated()]
+        names = [ids[zone] for zone in repeats["zone"]]
+        notes.ledger.account("values", name).set_aside("in further rows of one zone", repeats["amount"], names)
 
 
 def _add_levels(found: Numbers, name: str, numbers: Floats, levels: list[str], notes: Notes) -> list[str]:

@@ -37,12 +37,18 @@ def join_zones(
 
 def rows_with_join(
     layer: Any, code: str | None, label: Text, request: ZoneRequest, notes: Notes
-) -> tuple[Any, Join | None]:
-    """``code`` names the column that identifies a zone, if one is known."""
+) -> tuple[Any, Table, Join | None]:
+    """The rows that are kept, the layer's own columns as a table, and the join.
+
+    ``code`` names the column that identifies a zone, if one is known.
+    """
     if request.table is None:
         own = pick_rows(table_of(layer, label, wanted_of(request, Message("{COARSE}"), None)), request.where, notes)
         layer = layer.iloc[own.frame.index - 1] if request.where else layer
-        return (layer, None) if request.each is None else _one_row_per_shape(layer, own, code, request.each, request)
+        if request.each is None:
+            return layer, own, None
+        layer, join = _one_row_per_shape(layer, own, code, request.each, request)
+        return layer, own, join
     if request.key is None:
         problem = Message("{--table} needs the code that joins it to {label}: {--key:COL[=TABLE_COL]}.", label=label)
         raise InputError(problem)
@@ -51,11 +57,11 @@ def rows_with_join(
     wanted = wanted_of(request, Message("{--table}"), theirs, texts_of(layer[column]))
     table = whole_table(request.table, wanted, notes, request.reading.encoding)
     of_table, of_layer = _shared_out(request.where, table, layer, column, label)
+    own = pick_rows(table_of(layer, label, Wanted(Message("{COARSE}"))), of_layer, notes)
     if of_layer:
-        own = pick_rows(table_of(layer, label, Wanted(Message("{COARSE}"))), of_layer, notes)
         layer = layer.iloc[own.frame.index - 1]
     table = pick_rows(table, of_table, notes)
-    return layer, join_zones(texts_of(layer[column]), table, theirs, column_of(column, label), request, layer)
+    return layer, own, join_zones(texts_of(layer[column]), table, theirs, column_of(column, label), request, layer)
 
 
 def _shared_out(where: Sequence[str], table: Table, layer: Any, key: Any, label: Text) -> tuple[list[str], list[str]]:

@@ -24,7 +24,7 @@ from .tables.coordinates import coordinate_columns
 from .tables.join import Join, report_join, report_strays, split_pair
 from .tables.table import is_table_file, pick_rows, read_table, table_of, with_code_columns
 from .units import parent_codes
-from .values import Numbers, read_numbers
+from .values import Numbers, read_numbers, record_repeats
 from .vector.dissolve import dissolve, groups_by_code, groups_by_likeness, one_value_each
 from .vector.stored import stored_rows
 from .zone_rows import join_zones, rows_with_join, wanted_of
@@ -51,6 +51,8 @@ def load_zones(request: ZoneRequest, notes: Notes) -> Zones:
     if is_grid(source):
         _refuse_table_options(request, label, "a grid", ("table", "key", "sheet", "zone_id", "parent", "each"))
         zones = _of_cells(*read_grid(replace(request, values=(*request.values, *request.extras)), notes), request)
+        for name, numbers in zones.values.items() if request.kind == "total" else ():
+            notes.ledger.account("values", name, source=label).read(numbers)
     elif is_table_file(source):
         zones = _from_table(None, label, request, notes)
     else:
@@ -155,12 +157,12 @@ def _from_layer(stored: pd.DataFrame, label: Text, request: ZoneRequest, notes: 
     parent = None if request.parent is None else split_pair(request.parent)[0]
     named = next((name for name in (request.zone_id, ours, parent) if name is not None), None)
     stored = with_code_columns(stored, [request.zone_id, ours, parent, request.region, *request.labels], label)
-    stored, join = rows_with_join(stored, named, label, request, notes)
+    stored, own, join = rows_with_join(stored, named, label, request, notes)
     flagged = len(notes.flagged)
     frame = clean_layer(
         stored, label=label, role=_COARSE, notes=notes, crs=crs_for(request.source, request.reading.crs)
     )
-    numbers = read_numbers(frame, join, label, request, notes)
+    numbers = read_numbers(frame, join, label, request, notes, own)
     frame = _with_values(frame, numbers, {} if join is None else _labels(join, frame, request), label, notes)
 
     if named is None:
@@ -173,8 +175,9 @@ def _from_layer(stored: pd.DataFrame, label: Text, request: ZoneRequest, notes: 
     labels = row_ids(frame, column) if column is not None else row_ids(frame.drop(columns=list(numbers.values)))
     ids = [labels[row] for row in first]
     if len(first) < len(frame):
+        record_repeats(numbers, group, ids, notes)
         for columns in (numbers.values, numbers.extras):
-            columns |= {name: one_value_each(own, group, ids, name, label) for name, own in columns.items()}
+            columns |= {name: one_value_each(cells, group, ids, name, label) for name, cells in columns.items()}
         frame = _assigned(dissolve(frame, group, ids, label, notes), numbers.values)
         _move_flags(notes, flagged, group)
     if join is not None and request.table is not None:

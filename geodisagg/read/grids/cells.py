@@ -19,7 +19,7 @@ from ..crs import settle_crs
 from ..ids import attribute_columns, naming_columns, texts_of
 from ..requests import ZoneRequest
 from ..sources import crs_for
-from ..tables.coordinates import crs_by_name, placed_rows
+from ..tables.coordinates import crs_by_name, placed_rows, unplaced_amounts
 from ..tables.join import Join
 from ..tables.levels import levels_of
 from ..tables.repeats import refuse_repeats
@@ -74,7 +74,10 @@ def grid_from_table(
     lines = [every[row] for row in rows]
     sizes.check_span(len(rows) // len(levels.names if levels else [None]), sizes.GRID_ZONES, label)
     x, y = (table.coordinates(axis, rows, lines, request.reading, notes) for axis in axes)
-    found = read_numbers(None, Join(table, rows, every, levels), label, request, notes)
+    unplaced = unplaced_amounts(table, axes)
+    lost = {"in rows without coordinates": np.flatnonzero(unplaced)}
+    join = Join(table, rows, every, levels, ignored=np.flatnonzero(~used & ~unplaced), lost=lost)
+    found = read_numbers(None, join, label, request, notes)
     filled = with_a_value(found.values, label)
     placed = ~np.isnan(x + y)
     if (filled & ~placed).any():

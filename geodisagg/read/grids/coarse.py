@@ -14,7 +14,7 @@ from .. import sizes
 from ..columns import column_of
 from ..crs import extent_text
 from ..layers import read_layer
-from ..missing import Tally, is_code, without_codes
+from ..missing import Tally, is_code, is_named_signed, without_codes
 from ..requests import ZoneRequest
 from ..sources import crs_for, label_of
 from .band import Band
@@ -134,7 +134,8 @@ def _stored(band: Band, left: int, top: int, width: int, height: int) -> Floats:
 
 def _plane(band: Band, rows: Bools, columns: Bools, name: str, request: ZoneRequest, notes: Notes) -> Floats:
     stored = np.block([[_stored(band, x, y, w, h) for x, w in _runs(columns)] for y, h in _runs(rows)])
-    kept = without_codes(stored, request.reading.missing, column_of(name, band.label), notes)
+    signed = is_named_signed(name)
+    kept = without_codes(stored, request.reading.missing, column_of(name, band.label), notes, signed=signed)
     return kept * band.scale + band.offset
 
 
@@ -150,7 +151,14 @@ def _report_cut(
     if request.kind != "total" or len(rows) * len(columns) > sizes.GRID_CELLS:
         notes.info("grid", Message("{cut} The rest is not read.", cut=cut))
         return
-    beyond = {name: _sum_beyond(band, rows, columns, request.reading.missing) for name, band in bands.items()}
+    beyond = {
+        name: _sum_beyond(band, rows, columns, request.reading.missing, is_named_signed(name))
+        for name, band in bands.items()
+    }
+    for name in list(beyond)[: len(beyond) - len(request.extras)]:
+        account = notes.ledger.account("values", name, source=label)
+        account.read(beyond[name])
+        account.lost("in cells beyond the units", beyond[name])
     amounts = ", ".join(
         f"{total:,.{'0f' if abs(total) >= 1000 else '4g'}} of '{name}'" for name, total in beyond.items()
     )
@@ -158,12 +166,12 @@ def _report_cut(
     say("grid", Message("{cut} Left out with the rest: {amounts}.", cut=cut, amounts=amounts))
 
 
-def _sum_beyond(band: Band, rows: Bools, columns: Bools, missing: tuple[float, ...] | None) -> float:
+def _sum_beyond(band: Band, rows: Bools, columns: Bools, missing: tuple[float, ...] | None, signed: bool) -> float:
     total, step = 0.0, max(_CELLS_AT_ONCE // band.width, 1)
     for top in range(0, band.height, step):
         strip = _stored(band, 0, top, band.width, min(step, band.height - top))
         beyond = np.isfinite(strip) & ~np.outer(rows[top : top + step], columns)
-        beyond &= ~is_code(strip, Tally().add(strip).codes(missing))
+        beyond &= ~is_code(strip, Tally(signed).add(strip).codes(missing))
         total += float(strip.sum(where=beyond) * band.scale + beyond.sum() * band.offset)
     return total
 

@@ -69,7 +69,7 @@ def crs_by_name(table: Table, axes: tuple[Any, Any], given: Any, notes: Notes) -
     return "EPSG:4326"
 
 
-def _unplaced_amounts(table: Table, axes: tuple[Any, Any]) -> Bools:
+def unplaced_amounts(table: Table, axes: tuple[Any, Any]) -> Bools:
     """The rows that have a number and no coordinates, and are not called a total."""
     placed = placed_rows(table, axes)
     found, cells = ~placed, table.frame[~placed].to_numpy(dtype=object, na_value="")
@@ -85,7 +85,7 @@ def points_from_table(
     if (axes := coordinate_columns(table)) is None:
         problem = Message("{label} has no geometry, and no columns named x and y, or lon and lat.", label=table.label)
         raise InputError(problem)
-    rows = np.flatnonzero(placed_rows(table, axes) | _unplaced_amounts(table, axes))
+    rows = np.flatnonzero(placed_rows(table, axes) | unplaced_amounts(table, axes))
     lines = [f"line {line}" for line in table.frame.index[rows]]
     x, y = (table.coordinates(axis, rows, lines, reading, notes) for axis in axes)
     if len(rows) > 2 and np.allclose([x[-1], y[-1]], [np.nansum(x[:-1]), np.nansum(y[:-1])], rtol=1e-6, atol=0):

@@ -69,10 +69,16 @@ def _with_commented_header(sheet: Worksheet) -> Worksheet:
             head = [declared[1], *rest]
         else:
             head = rest if first == "#" and sheet.separator == " " and at == start - 1 else []
-        is_data = head and any(kind_of(cell) == "number" for cell in rows[start])
-        if is_data and len(head) == len(rows[start]) > 1:
-            return replace(sheet, rows=[head, *rows[start:]], lines=[sheet.lines[at], *sheet.lines[start:]])
+        if len(head) > 1 and _is_data(rows[start], len(head)):
+            # Rows of data may begin with # too, as #N/A does.
+            kept = [row for row in range(at + 1, len(rows)) if row >= start or _is_data(rows[row], len(head))]
+            lines = [sheet.lines[row] for row in (at, *kept)]
+            return replace(sheet, rows=[head, *(rows[row] for row in kept)], lines=lines)
     return sheet
+
+
+def _is_data(row: list[str], width: int) -> bool:
+    return len(row) == width and any(kind_of(cell) == "number" for cell in row)
 
 
 def _lines(text: str, separator: str) -> Iterator[str]:

@@ -25,6 +25,7 @@ from .leftovers import (
     stray_rows,
 )
 from .levels import Levels, levels_of, refuse_repeated_levels
+from .other_levels import repeating_nothing
 from .repeats import refuse_repeats
 from .table import Table
 
@@ -52,10 +53,11 @@ class Join:
     spare_share: str = ""
     stray: Leftover = Leftover()  # rows with an amount that have no code of any level, and are no totals
     spelling: str = ""  # a sentence on how the codes differ, if they do
+    lost: dict[str, Ints] = field(default_factory=dict)  # the rows that are neither matched nor ignored, by reason
 
     def numbers(self, name: str, reading: Reading, notes: Notes) -> Floats:
         """A number for each code of the layer; of a long table, a column of them for each level."""
-        rows = self._all_rows()
+        rows = self.all_rows()
         used, position = np.unique(rows[rows >= 0], return_inverse=True)
         column, numbers = self.table.column(name), np.full(rows.shape, np.nan)
         ids = [self.codes[row] for row in used]
@@ -68,19 +70,23 @@ class Join:
         return numbers
 
     def is_percent(self, name: str) -> bool:
-        rows = self._all_rows()
+        rows = self.all_rows()
         return is_percent(self.table.frame[self.table.column(name)].iloc[rows[rows >= 0]])
 
-    def _all_rows(self) -> Ints:
+    def all_rows(self) -> Ints:
+        """The row behind each of the `numbers`."""
         return self.rows if self.levels is None else self.levels.rows_like(self.rows)
 
     def texts(self, name: str) -> list[str | None]:
         texts = texts_of(self.table.frame[self.table.column(name)])
         return [texts[row] or None if row >= 0 else None for row in self.rows]
 
+    def names(self, rows: Ints) -> list[str]:
+        """Some rows by their codes, or else by their lines."""
+        return [self.codes[row][:30] or f"line {self.table.frame.index[row]}" for row in rows]
+
     def ignored_text(self) -> str:
-        names = (self.codes[row][:30] or f"line {self.table.frame.index[row]}" for row in self.ignored)
-        named = first_few(dict.fromkeys(names), 3)
+        named = first_few(dict.fromkeys(self.names(self.ignored)), 3)
         return f"{len(self.ignored):,} ignored" + (f" as totals, other levels or notes ({named})." if named else ".")
 
 
@@ -120,16 +126,21 @@ def join_table(
     level = np.zeros(len(forms), dtype=np.int64) if levels is None else levels.level
 
     spare, doubtful = _unmatched(forms, matched, match.padding)
-    spare, doubtful = (rows & ~pd.Series(theirs).isin(regions).to_numpy() for rows in (spare, doubtful))
+    is_region = pd.Series(theirs).isin(regions).to_numpy()
+    spare &= ~is_region
+    doubtful &= ~is_region
     numbers: Floats = np.zeros((len(forms), len(amounts)))
     if amounts and not matched.all():
         higher = ~matched & ~spare & (np.array(list(map(len, forms))) < min(map(len, known)))
         doubtful |= called_other(table, higher, matched)
         cells = table.frame[amounts].iloc[np.flatnonzero(spare)].to_numpy(dtype=object, na_value="")
         spare[spare] = [any(kind_of(cell) == "number" for cell in own) for own in cells]
-        numbers = loose_numbers(table, amounts, np.flatnonzero(matched | spare | doubtful | higher), reading)
-        spare &= ~are_grand_totals(numbers[:, 0], matched, level)
+        numbers = loose_numbers(table, amounts, np.arange(len(forms)), reading)
+        is_total = are_grand_totals(numbers[:, 0], matched, level)
+        spare &= ~is_total
         doubtful |= false_regions(theirs, numbers[:, 0], matched | spare, level)
+        others = ~matched & ~spare & ~doubtful & ~is_region & ~is_total
+        doubtful |= repeating_nothing(forms.tolist(), numbers, matched, spare, others, level)
     if levels is None:
         repeats = pd.Series(match.theirs).where(matched)
         refuse_repeats(table, repeats, theirs, [column, *keys], amounts, f"code in '{column}'")
@@ -150,6 +161,7 @@ def join_table(
         share_of(amounts, numbers, spare_rows, counted_rows),
         Leftover(_row_names(table, stray, theirs, matched), share_of(amounts, numbers, stray, counted_rows)),
         spelling_of(match, codes, theirs),
+        {"in rows that match no zone": np.union1d(spare_rows, stray)},
     )
 
 

@@ -38,13 +38,27 @@ def loose_numbers(table: Table, columns: Sequence[Hashable], rows: Ints, reading
 
     Faults in the rows that are used are reported when their numbers are read.
     """
-    numbers, lenient = np.zeros((len(table.frame), len(columns))), replace(table, overlong=frozenset())
+    numbers = np.zeros((len(table.frame), len(columns)))
+    lenient = replace(table, overlong=frozenset())
     for at, column in enumerate(columns):
-        index, distinct = pd.factorize(table.frame[column].iloc[rows].astype(str))
-        own = rows[np.array([*(kind_of(cell) == "number" for cell in distinct), False])[index]]
-        with suppress(InputError):
-            numbers[own, at] = lenient.numbers(column, own, [""] * len(own), reading, Notes())
+        own = rows[_are_amounts(table.frame[column].iloc[rows])]
+        # Where the cells leave the decimal mark open, a point will do.
+        for attempt in (reading, replace(reading, decimal=".")):
+            with suppress(InputError):
+                numbers[own, at] = lenient.numbers(column, own, [""] * len(own), attempt, Notes())
+                break
     return np.nan_to_num(numbers)
+
+
+def _are_amounts(cells: pd.Series) -> Bools:
+    """Which cells hold a finite number. Per cents among other numbers are passed over."""
+    if cells.dtype.kind in "biuf":
+        return np.isfinite(cells.to_numpy(dtype=float, na_value=np.nan))
+    index, distinct = pd.factorize(cells.astype(str))
+    is_number = np.isfinite(pd.to_numeric(distinct, errors="coerce").to_numpy(dtype=float, na_value=np.nan))
+    is_number[~is_number] = [kind_of(cell) == "number" for cell in distinct[~is_number]]
+    is_plain = is_number & np.array(["%" not in cell for cell in distinct.tolist()], dtype=bool)
+    return np.append(is_plain if is_plain.any() else is_number, False)[index]
 
 
 def are_grand_totals(numbers: Floats, matched: Bools, level: Ints) -> Bools:

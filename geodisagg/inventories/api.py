@@ -46,7 +46,8 @@ def inventory(
     missing: float | str | Sequence[float | str] | None = None,
     sheet: str | None = None,
     overlap: float | None = None,
-    partial: Literal["whole", "scale"] | None = None,
+    partial: Literal["key", "whole", "scale"] | None = None,
+    sea: Source | None = None,
     scheduler: Any = None,
     quiet: bool = False,
 ) -> Inventory:
@@ -98,8 +99,10 @@ def inventory(
         The sheet to read from each workbook of totals.
     overlap : float, optional
         Accept zones that overlap by less than this share of the smaller one.
-    partial : {"whole", "scale"}, default "whole"
-        Polygons that cover part of a zone get its whole amount, or an amount scaled by the covered area.
+    partial : {"key", "whole", "scale"}, default "key"
+        Cells that cover part of a zone get their share by each key, the whole amount, or their share by area.
+    sea : path or GeoDataFrame, optional
+        The polygons of the zones' waters, for the keys that have ``at_sea``.
     scheduler : object, optional
         Compute the keys on this Dask client, or on the workers of this address.
     quiet : bool, default False

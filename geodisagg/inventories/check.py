@@ -1,26 +1,34 @@
-"""Find what an inventory would meet, without fitting a key."""
+"""Find what an inventory would meet, without writing anything."""
 
 import numpy as np
 
 from .._util.notes import Notes
 from ..errors import InputError, counted, first_few
-from .keys import key_tasks, pass_on, prepare_key
+from .gridded import compute
+from .keys import compute_key, key_tasks, pass_on
 from .method import span
 from .plan import Plan
 
 
 def inspect_plan(plan: Plan, notes: Notes) -> list[InputError]:
-    """Add an account of the inputs to the notes, measure every key, and return the errors of the keys that fail."""
+    """Add an account of the inputs to the notes, compute the inventory as a run does, and return the errors."""
     _report_inputs(plan, notes)
     _report_use_of_keys(plan, notes)
+    try:
+        compute(plan, notes)
+    except InputError as error:
+        return _errors_of_keys(plan, notes) or [error]
+    return []
+
+
+def _errors_of_keys(plan: Plan, notes: Notes) -> list[InputError]:
+    """A run stops at the first key that fails. This tries them all."""
     errors = []
     for task in key_tasks(plan.recipes, plan.domain, notes):
-        heard = Notes()
         try:
-            prepare_key(task, heard)
+            pass_on(compute_key(task)[2], task.recipe, notes)
         except InputError as error:
             errors.append(error)
-        pass_on(heard, task.recipe, notes)
     return errors
 
 

@@ -8,15 +8,16 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from .._util.arrays import Floats, Ints, Shapes
+from .._util.arrays import Bools, Ints, Shapes
 from .._util.notes import Notes
 from ..errors import InputError, first_few
 from ..geometry.grid import detect_grid, make_grid
 from ..geometry.measure import area_km2, reproject
-from ..geometry.pieces import COVERED, Grid, Pieces
+from ..geometry.pieces import Grid, Pieces
 from ..geometry.points import ON_GRID_LINE
 from ..geometry.shapes import first_of_each
 from ..messages import Advice, Message, Text
+from ..options.definitions import Options
 from ..pipeline.gaps import report_coverage
 from ..pipeline.loading import overlaid_layers
 from ..pipeline.requests import reading_of
@@ -27,7 +28,9 @@ from ..read.layers import read_layer
 from ..read.sources import label_of
 from ..read.tables.codes import match_codes
 from ..read.vector.dissolve import dissolve
+from .ground import Ground, grounds_of, overlaid
 from .settings import InventorySettings
+from .waters import with_waters
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +40,8 @@ class Domain:
     zones: gpd.GeoDataFrame  # the columns ``zone`` and ``area_km2``, for each zone of the totals that has polygons
     others: gpd.GeoSeries  # the polygons of the zones' layer that have no totals
     layers: Layers  # the cells over the zones, and their pieces
-    covered: Floats  # the share of each zone's diffuse amount that its cells receive
-    cells: gpd.GeoDataFrame  # the cells of ``layers``, and then any that were added for offshore point sources
+    grounds: tuple[Ground, ...]  # on which the keys are measured
+    cells: gpd.GeoDataFrame  # the cells of ``layers``, and then any that were added for waters or offshore sources
     cell_ids: list[str]
     grid: Grid | None
     size: str | None  # of the cells, if they were made and not given
@@ -47,32 +50,76 @@ class Domain:
     def pieces(self) -> Pieces:
         return self.layers.pieces
 
+    @property
+    def in_zones(self) -> Bools:
+        """The cells that hold some land or water of a zone."""
+        found = np.zeros(len(self.cells), dtype=bool)
+        for ground in self.grounds:
+            found[ground.piece_cell] = True
+        return found
+
     def zone_rows(self, names: pd.Series) -> Ints:
         """The row of ``zones`` for each of some categorical names, or -1 for a zone without polygons."""
         return pd.Index(self.zones["zone"]).get_indexer(names.cat.categories)[names.cat.codes]
 
 
-def load_domain(settings: InventorySettings, reported: list[str], notes: Notes) -> Domain:
-    """Read the zones that have ``reported`` totals, make or read the cells, and overlay the two."""
+def load_domain(settings: InventorySettings, reported: list[str], notes: Notes, *, at_sea: bool = False) -> Domain:
+    """Read the zones that have ``reported`` totals, make or read the cells, and overlay the two.
+
+    ``at_sea`` says whether any key needs the zones' waters.
+    """
     zones, others = _read_zones(settings, reported, notes)
     # The setting `encoding` is for the totals, the sources and their zones. The polygons of `fine` state their own.
-    options = replace(settings.run_options, encoding=None)
+    options = replace(settings.run_options, encoding=None, partial="scale" if settings.partial == "scale" else "whole")
     layers = overlaid_layers(zones, zones["zone"].tolist(), options, notes)
-    report_coverage(layers, options, notes)
-    covered = np.ones(len(zones))
-    if settings.partial == "scale":
-        cover = layers.pieces.zone_cover
-        covered = np.where(cover < COVERED, cover, 1)
-    return Domain(
+    cell = np.arange(len(layers.units))
+    domain = Domain(
         zones=zones,
         others=others,
         layers=layers,
-        covered=covered,
+        grounds=grounds_of(layers, cell, settings, at_sea=False),
         cells=layers.units,
         cell_ids=layers.unit_ids,
         grid=layers.pieces.grid,
         size=settings.grid,
     )
+    if at_sea:
+        domain = _with_sea(domain, settings, notes)
+    elif settings.sea is not None:
+        unused = Message("No key in use has at_sea, so {--sea} changes nothing.")
+        notes.warn("sea", unused, "Set it in the keys of shipping and fishing.")
+    _report_coverage(domain, options, settings.partial, notes)
+    return domain
+
+
+def _with_sea(domain: Domain, settings: InventorySettings, notes: Notes) -> Domain:
+    """The domain with grounds that hold the zones' waters. A grid gains the cells that it lacks for them."""
+    zones = with_waters(domain.zones, domain.others, settings, notes)
+    units = domain.cells
+    ids = domain.cell_ids
+    grid = domain.grid
+    cell = np.arange(len(units))
+    if domain.size is not None:
+        units, grid = make_grid(zones, domain.size, crs=units.crs, notes=Notes())
+        ids = units["cell_id"].tolist()
+        domain = _with_cells(domain, units[~units["cell_id"].isin(domain.cell_ids)])
+        cell = pd.Index(domain.cell_ids).get_indexer(ids)
+    layers = overlaid(zones, units, ids, grid, settings.overlap)
+    return replace(domain, grounds=domain.grounds + grounds_of(layers, cell, settings, at_sea=True))
+
+
+def _with_cells(domain: Domain, added: gpd.GeoDataFrame) -> Domain:
+    cells = pd.concat([domain.cells, added], ignore_index=True)
+    return replace(domain, cells=cells, cell_ids=cells["cell_id"].tolist(), grid=detect_grid(cells))
+
+
+def _report_coverage(domain: Domain, options: Options, partial: str, notes: Notes) -> None:
+    """Warn as a run does, but not of cells at sea. What the keys put outside the cells is told with the balance."""
+    layers = domain.layers
+    pieces = layers.pieces
+    if partial == "key":
+        pieces = replace(pieces, zone_cover=np.ones(pieces.n_zones))
+    report_coverage(replace(layers, pieces=pieces, excluded=domain.in_zones[: pieces.n_units]), options, notes)
 
 
 def _read_zones(
@@ -152,8 +199,7 @@ def with_offshore_cells(domain: Domain, points: Shapes) -> tuple[Domain, Ints]:
         y = grid.north - (lacking.get_level_values(1).to_numpy() + 0.5) * grid.dy
         middles = shapely.box(x - grid.dx / 4, y - grid.dy / 4, x + grid.dx / 4, y + grid.dy / 4)
         added, _ = make_grid(gpd.GeoDataFrame(geometry=middles, crs=crs), domain.size, crs=crs, notes=Notes())
-        cells = pd.concat([domain.cells, added], ignore_index=True)
-        domain = replace(domain, cells=cells, cell_ids=cells["cell_id"].tolist(), grid=detect_grid(cells))
+        domain = _with_cells(domain, added)
     centres = shapely.centroid(domain.cells.geometry.to_numpy())
     return domain, _lattice_positions(centres, grid).get_indexer(wanted)
 

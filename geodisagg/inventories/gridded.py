@@ -6,16 +6,18 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from .._util.arrays import Floats, Ints
 from .._util.notes import Note, Notes
 from ..errors import first_few
-from ..messages import Message
+from ..messages import Advice, Message, Text
 from .assignment import blend_text
 from .keys import Key, Shares, compute_keys
 from .plan import Plan
 from .read.totals import INDEX, amounts_text
+from .recipes import AREA
 
 # The maps are worked out in blocks, in which one array holds about this many numbers.
 _BLOCK = 4_000_000
@@ -39,10 +41,14 @@ class Gridded:
     def units(self) -> dict[str, str]:
         return {name: unit.text for name, unit in self.plan.totals.units.items()}
 
+    @property
+    def zones(self) -> list[str]:
+        return gridded_zones(self.balance)
+
     @cached_property
     def last_year(self) -> int:
-        """The last year that has an amount."""
-        years = self.balance.loc[self.balance["reported"].fillna(0) != 0, "year"]
+        """The last year in which the cells have an amount."""
+        years = self.balance.loc[_is_placed(self.balance), "year"]
         return int(years.max()) if len(years) else self.years[-1]
 
     def plain_balance(self) -> pd.DataFrame:
@@ -57,6 +63,15 @@ class Gridded:
         return self.balance.groupby(["year", "pollutant"], observed=True).indices
 
 
+def _is_placed(balance: pd.DataFrame) -> pd.Series:
+    return (balance["points"] != 0) | (balance["diffuse"] != 0)
+
+
+def gridded_zones(balance: pd.DataFrame) -> list[str]:
+    """The zones that have an amount in the cells, or all if none has."""
+    return balance.loc[_is_placed(balance), "zone"].unique().tolist() or balance["zone"].unique().tolist()
+
+
 def compute(plan: Plan, notes: Notes) -> Gridded:
     keys, shares = compute_keys(plan.recipes, plan.domain, notes)
     balance = _balance(plan, keys)
@@ -65,18 +80,31 @@ def compute(plan: Plan, notes: Notes) -> Gridded:
 
 
 def _warn_of_unallocated(balance: pd.DataFrame, plan: Plan, notes: Notes) -> None:
-    unallocated = balance[balance["unallocated"] != 0]
-    for has_polygon, rows in unallocated.groupby(plan.domain.zone_rows(unallocated["zone"]) >= 0):
-        by_pollutant = rows.groupby("pollutant", observed=True)["unallocated"].sum()
-        message = Message(
-            "Unallocated in {zones}, {reason}: {amounts}, of {sectors} in {years}.",
-            zones=first_few(rows["zone"].unique()),
-            reason="with no room in the cells" if has_polygon else Message("with no polygon in {--zones}"),
-            amounts=amounts_text(by_pollutant, plan.totals.units),
-            sectors=first_few(rows["sector"].unique()),
-            years=first_few(rows["year"].unique()),
-        )
-        notes.warn("balance", message)
+    has_polygon = plan.domain.zone_rows(balance["zone"]) >= 0
+    rest = _without_rounding(balance["unallocated"] - balance["outside"], balance["unallocated"])
+
+    def warn(amounts: Floats, reason: Text, advice: Text = "") -> None:
+        rows = balance.assign(amount=amounts)[amounts != 0]
+        if len(rows):
+            message = Message(
+                "Unallocated in {zones}, {reason}: {amounts}, of {sectors} in {years}.",
+                zones=first_few(rows["zone"].unique()),
+                reason=reason,
+                amounts=amounts_text(rows.groupby("pollutant", observed=True)["amount"].sum(), plan.totals.units),
+                sectors=first_few(rows["sector"].unique()),
+                years=first_few(rows["year"].unique()),
+            )
+            notes.warn("balance", message, advice)
+
+    warn(rest * ~has_polygon, Message("with no polygon in {--zones}"))
+    warn(rest * has_polygon, "with no room in the cells")
+    in_part = any(ground.tiled.any() for ground in plan.domain.grounds)
+    advice = Advice("If the totals are for these cells alone, set {--partial:whole}.") if in_part else ""
+    warn(balance["outside"].to_numpy(), "as it lies outside the cells", advice)
+
+
+def _without_rounding(difference: ArrayLike, size: ArrayLike) -> Floats:
+    return np.where(np.abs(difference) > 1e-13 * np.abs(size), difference, 0)
 
 
 def _weights(plan: Plan, year: int) -> Floats:
@@ -92,8 +120,7 @@ def _weights(plan: Plan, year: int) -> Floats:
 def _to_spread(plan: Plan) -> Floats:
     """What the point sources leave of each total."""
     reported = plan.totals.rows["value"].fillna(0).to_numpy()
-    rest = reported - plan.points.taken.sum(axis=1)
-    return np.where(np.abs(rest) > 1e-13 * np.abs(reported), rest, 0)
+    return _without_rounding(reported - plan.points.taken.sum(axis=1), reported)
 
 
 def _balance(plan: Plan, keys: Sequence[Key]) -> pd.DataFrame:
@@ -104,24 +131,53 @@ def _balance(plan: Plan, keys: Sequence[Key]) -> pd.DataFrame:
     rest = _to_spread(plan)
     # The last column is for zones without polygons, whose row is -1.
     unallocated = np.ones((len(keys), len(plan.domain.zones) + 1))
+    outside = np.zeros_like(unallocated)
     for position, key in enumerate(keys):
         unallocated[position, :-1] = 1 - key.allocated
-    # The share of each diffuse amount, and then of each source group, that reaches no cell.
+        outside[position, :-1] = key.outside
+    # The share of each diffuse amount that reaches no cell, and the share that lies outside the cells.
     lost = np.zeros(len(rows))
+    lost_outside = np.zeros(len(rows))
     for year, at in rows.groupby("year").indices.items():
-        lost[at] = (_weights(plan, year) @ unallocated)[blend[at], zone[at]].round(14)
-    outside = (1 - points.where.sum(axis=1)).round(12)
+        weights = _weights(plan, year)
+        lost[at] = (weights @ unallocated)[blend[at], zone[at]].round(14)
+        lost_outside[at] = (weights @ outside)[blend[at], zone[at]].round(14)
+    group_outside = (1 - points.where.sum(axis=1)).round(12)
+    points_outside = points.taken @ group_outside
+    diffuse = rest * (1 - lost)
     texts = [*map(blend_text, plan.assignment.blends), ""]
     return rows[INDEX].assign(
         group=plan.sector,
         unit=rows["pollutant"].map({name: unit.text for name, unit in plan.totals.units.items()}).astype("category"),
         reported=rows["value"],
         notation_key=rows["notation_key"],
-        points=points.taken @ (1 - outside),
-        diffuse=rest * (1 - lost),
-        unallocated=rest * lost + points.taken @ outside,
+        points=points.taken @ (1 - group_outside),
+        diffuse=diffuse,
+        unallocated=rest * lost + points_outside,
         key=pd.Categorical(texts).take(np.where(blend < 0, len(texts) - 1, blend)),
+        outside=rest * lost_outside + points_outside,
+        split_by=_keys_used(plan, keys, zone, np.flatnonzero(diffuse)),
     )
+
+
+def _keys_used(plan: Plan, keys: Sequence[Key], zone: Ints, rows: Ints) -> pd.Categorical:
+    """What some rows of the totals were really split by. The other rows get an empty text."""
+
+    def followed(name: str, year: int, zone: int) -> str:
+        key = keys[plan.recipes.position[name, year]]
+        stand_in = AREA if key.recipe.by_area else key.stand_ins.get(zone, name)
+        return name if stand_in == name else f"{stand_in} (for {name})"
+
+    years = plan.totals.rows["year"].to_numpy()
+    cases = pd.DataFrame({"blend": plan.assignment.blend[rows], "year": years[rows], "zone": zone[rows]})
+    texts = {"": 0}
+    codes = np.zeros(len(zone), dtype=int)
+    for (blend, year, own_zone), at in cases.groupby(list(cases)).indices.items():
+        text = blend_text(
+            tuple((followed(name, year, own_zone), share) for name, share in plan.assignment.blends[blend])
+        )
+        codes[rows[at]] = texts.setdefault(text, len(texts))
+    return pd.Categorical.from_codes(codes, pd.Index(list(texts)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,19 +201,20 @@ class Spreader:
     def __init__(self, data: Gridded, *, by_zone: bool = False) -> None:
         self.data = data
         plan = data.plan
-        pieces = plan.domain.pieces
+        grounds = plan.domain.grounds
         points = plan.points
         n_zones = len(plan.domain.zones)
 
         # The cell of each column and, if the columns are parts of cells, its zone.
         self.cell = np.arange(len(plan.domain.cells))
         self.zone = np.empty(0, dtype=int)
-        columns = np.concatenate([pieces.unit, points.cell])
+        columns = np.concatenate([*(ground.piece_cell for ground in grounds), points.cell])
         if by_zone:
-            zones = np.concatenate([pieces.zone, points.zone])
+            zones = np.concatenate([*(ground.piece_zone for ground in grounds), points.zone])
             pairs, columns = np.unique(columns * n_zones + zones, return_inverse=True)
             self.cell, self.zone = np.divmod(pairs, n_zones)
-        self._column_of_piece, column_of_cell_zone = np.split(columns, [len(pieces.unit)])
+        ends = np.cumsum([ground.inside.sum() for ground in grounds])
+        *self._columns_of_pieces, column_of_cell_zone = np.split(columns, ends)
         n_cell_zones = len(column_of_cell_zone)
         entries = (np.arange(n_cell_zones), column_of_cell_zone)
         to_columns = sparse.csr_array((np.ones(n_cell_zones), entries), shape=(n_cell_zones, len(self)))
@@ -256,15 +313,16 @@ class Spreader:
             by_key = []
             for key in used:
                 share, below, above = self.data.shares[key]
-                by_key.append([self._by_zone(entries) for entries in (share, below**2, above**2)])
+                ground = self.data.keys[key].ground
+                by_key.append([self._by_zone(entries, ground) for entries in (share, below**2, above**2)])
             self._matrices = [sparse.hstack(matrices, format="csr") for matrices in zip(*by_key, strict=True)]
         self._year = year
         self._loaded_keys = used
         self._weights = weights[:, used]
 
-    def _by_zone(self, entries: Floats) -> sparse.csr_array:
-        """Arrange a number for each piece as a matrix of the maps' columns by zones."""
-        pieces = self.data.plan.domain.pieces
+    def _by_zone(self, entries: Floats, ground: int) -> sparse.csr_array:
+        """Arrange a number for each piece of a ground as a matrix of the maps' columns by zones."""
+        domain = self.data.plan.domain
         used = np.flatnonzero(entries)
-        places = (self._column_of_piece[used], pieces.zone[used])
-        return sparse.csr_array((entries[used], places), shape=(len(self), pieces.n_zones))
+        places = (self._columns_of_pieces[ground][used], domain.grounds[ground].piece_zone[used])
+        return sparse.csr_array((entries[used], places), shape=(len(self), len(domain.zones)))

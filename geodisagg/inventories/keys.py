@@ -1,6 +1,6 @@
 """Compute the keys: each piece's share of its zone, and how far below and above that share the truth may lie.
 
-Amounts and shares come as three rows, with a column for each piece of the inventory. The first row is the estimate,
+Amounts and shares come as three rows, with a column for each piece of a ground. The first row is the estimate,
 and the other two are its distances to the low end and to the high end of its interval.
 """
 
@@ -8,6 +8,7 @@ import tempfile
 import weakref
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import geopandas as gpd
@@ -15,7 +16,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._util.arrays import Floats, Ints, sums_by
+from .._util.arrays import Bools, Floats, Ints, sums_by
 from .._util.memory import release_freed
 from .._util.notes import Note, Notes
 from .._util.parallel import map_tasks
@@ -23,6 +24,7 @@ from ..errors import InputError, counted, first_few
 from ..geometry.neighbours import neighbours
 from ..geometry.overlay import intersections
 from ..geometry.pieces import COVERED, Pieces
+from ..messages import Advice
 from ..models.auto.assumed import assumed_fit
 from ..models.base import Fit, Problem
 from ..models.support import Support
@@ -33,7 +35,8 @@ from ..pipeline.loading import layers_with_values, run_layers
 from ..pipeline.prepare import study_of
 from ..pipeline.study import Fitted, Layers, Study
 from .domain import Domain
-from .recipes import ZONE_AREA, Recipe, Recipes
+from .ground import Ground
+from .recipes import ANY_AMOUNT, AREA, Recipe, Recipes
 
 _KEYS_IN_MEMORY = 16
 
@@ -43,7 +46,10 @@ class Key:
     """What is known about a key after it has been computed."""
 
     recipe: Recipe
+    ground: int  # the position, among the domain's grounds, of the one that it was measured on
     allocated: Floats  # the share of each zone's amount that the key puts in cells; the rest is unallocated
+    outside: Floats  # the share of each zone's amount that lies outside the cells
+    stand_ins: dict[int, str]  # what was followed in its place, in the zones where it has nothing
     intervals: str  # "assumed" or "estimated"
     model: str
     covariates: tuple[str, ...]
@@ -81,25 +87,29 @@ class KeyTask:
     """A key to compute, with the geometry that all keys share."""
 
     recipe: Recipe
-    layers: Layers
-    W: sparse.csr_array | None  # the neighbours of the pieces; None if no key needs them
-    covered: Floats  # as in `Domain`
+    grounds: dict[int, Ground]  # those that the key may use, by their position in the domain; the best comes first
+    W: sparse.csr_array | None  # the neighbours of the pieces of the best ground; None if the key needs others
 
 
 def key_tasks(recipes: Recipes, domain: Domain, notes: Notes) -> list[KeyTask]:
-    """Find the neighbours of the inventory's pieces once, and hand the geometry to every key."""
-    W = None
-    if any(_uses_all_pieces(recipe) for recipe in recipes.items):
+    """Find the neighbours of a ground's pieces once, and hand the geometry to every key."""
+
+    @cache
+    def neighbours_on(ground: Ground) -> sparse.csr_array:
         heard = Notes()
+        layers = ground.layers
         W = neighbours(
-            domain.pieces, rule=DEFAULTS.neighbours, tolerance=DEFAULTS.tolerance, unit_ids=domain.cell_ids, notes=heard
+            layers.pieces, rule=DEFAULTS.neighbours, tolerance=DEFAULTS.tolerance, unit_ids=layers.unit_ids, notes=heard
         )
         notes.extend(note for note in heard if note.level == "warning")
-    return [KeyTask(recipe, domain.layers, W, domain.covered) for recipe in recipes.items]
+        return W
 
-
-def _uses_all_pieces(recipe: Recipe) -> bool:
-    return not recipe.statistics and not recipe.options.subset
+    tasks = []
+    for recipe in recipes.items:
+        grounds = {position: ground for position, ground in enumerate(domain.grounds) if ground.at_sea == recipe.at_sea}
+        uses_all_pieces = not recipe.statistics and not recipe.options.subset
+        tasks.append(KeyTask(recipe, grounds, neighbours_on(grounds[min(grounds)]) if uses_all_pieces else None))
+    return tasks
 
 
 def compute_keys(recipes: Recipes, domain: Domain, notes: Notes) -> tuple[tuple[Key, ...], Shares]:
@@ -107,7 +117,7 @@ def compute_keys(recipes: Recipes, domain: Domain, notes: Notes) -> tuple[tuple[
     keys = []
     shares = Shares()
     for start in range(0, len(tasks), _KEYS_IN_MEMORY):
-        for key, key_shares, heard in map_tasks(_compute, tasks[start : start + _KEYS_IN_MEMORY], "Keys"):
+        for key, key_shares, heard in map_tasks(compute_key, tasks[start : start + _KEYS_IN_MEMORY], "Keys"):
             keys.append(key)
             shares.append(key_shares)
             pass_on(heard, key.recipe, notes)
@@ -115,41 +125,33 @@ def compute_keys(recipes: Recipes, domain: Domain, notes: Notes) -> tuple[tuple[
     return tuple(keys), shares
 
 
-def prepare_key(task: KeyTask, notes: Notes) -> Study:
-    """Measure a key. A proxy lies on the inventory's own pieces, and statistics cut its cells by their regions."""
-    recipe = task.recipe
-    options = recipe.options
-    with recipe.errors():
-        if recipe.statistics:
-            layers = run_layers(options, notes, shared=task.layers)
-            report_coverage(layers, options, notes)
-        else:
-            # Any amount would do, because only its shares are used.
-            values = {ZONE_AREA: options.coarse[ZONE_AREA].to_numpy(float)}
-            layers = layers_with_values(task.layers, values, options, notes)
-        return study_of("run", layers, options, notes, task.W if _uses_all_pieces(recipe) else None)
-
-
 def pass_on(heard: Notes, recipe: Recipe, notes: Notes) -> None:
     """Add the notes of a key under its name. A note that holds for all its years is added once."""
-    for note in recipe.front.notes(note for note in heard if note not in notes.items):
+    # What becomes of the amount that a proxy splits says nothing about the inventory's own amounts.
+    news = (note for note in heard if note not in notes.items and ANY_AMOUNT not in note.text)
+    for note in recipe.front.notes(news):
         if recipe.statistics or note.topic != "neighbours" or note.level == "warning":
             notes.extend([Note(note.level, note.topic, f"Key '{recipe.name}': {note.text}")])
 
 
-def _compute(task: KeyTask) -> tuple[Key, Floats, Notes]:
+def compute_key(task: KeyTask) -> tuple[Key, Floats, Notes]:
+    """A key, the shares of its pieces in the cells, and its notes."""
     recipe = task.recipe
-    notes = Notes()
-    study = prepare_key(task, notes)
     with recipe.errors():
+        position, study, notes = _measured(task)
+        ground = task.grounds[position]
         (fitted,) = fit_all("run", study, recipe.options, notes)
         if recipe.statistics:
-            amounts = _from_statistics(fitted, study.layers, task, notes)
+            amounts, stand_ins = _from_statistics(fitted, study.layers, ground.layers, notes)
         else:
-            amounts = _from_proxy(fitted, study.layers, task)
-    pieces = task.layers.pieces
+            amounts = _from_proxy(fitted, study.layers, ground.layers)
+            stand_ins = _stand_ins_of_proxy(fitted, recipe)
+    pieces = ground.layers.pieces
+    amounts *= ground.inside | ground.tiled[pieces.zone]
     zone_sums = sums_by(pieces.zone, amounts[0], pieces.n_zones)
-    shares = _as_shares(amounts, zone_sums[pieces.zone]) * task.covered[pieces.zone]
+    shares = _as_shares(amounts, zone_sums[pieces.zone]) * ground.covered[pieces.zone]
+    in_tiles = sums_by(pieces.zone, shares[0] * ~ground.inside, pieces.n_zones)
+    _report_shares(ground, zone_sums, in_tiles, notes)
 
     variable = fitted.variable
     intervals = "assumed"
@@ -157,13 +159,86 @@ def _compute(task: KeyTask) -> tuple[Key, Floats, Notes]:
         intervals = str(fitted.fit.statistics.get("intervals", "estimated"))
     key = Key(
         recipe=recipe,
-        allocated=np.where(zone_sums > 0, task.covered, 0),
+        ground=position,
+        allocated=np.where(zone_sums > 0, ground.covered - in_tiles, 0),
+        outside=1 - ground.covered + in_tiles,
+        stand_ins={zone: name for zone, name in stand_ins.items() if zone_sums[zone] > 0},
         intervals=intervals,
         model=variable.model.label,
         covariates=variable.covariates.names,
         n_zones=int(np.isfinite(variable.observed).sum()) if recipe.statistics else 0,
     )
-    return key, shares, notes
+    return key, shares[:, ground.inside], notes
+
+
+def _measured(task: KeyTask) -> tuple[int, Study, Notes]:
+    """Measure a key on the best ground that it has data for. Return the position of that ground too."""
+    best = min(task.grounds)
+    last = max(task.grounds)
+    notes = Notes()
+    try:
+        return best, _study(task.recipe, task.grounds[best], task.W, notes), notes
+    except InputError:
+        if best == last:
+            raise
+    notes = Notes()
+    study = _study(task.recipe, task.grounds[last], None, notes)
+    notes.warn(
+        "key",
+        "It cannot be measured outside the cells, because it uses their own columns or data that end with them.",
+        f"So they get their share by area of {_zones_named(task.grounds[best], task.grounds[best].tiled)}.",
+        Advice("If the totals are for these cells alone, set {--partial:whole}."),
+    )
+    return last, study, notes
+
+
+def _study(recipe: Recipe, ground: Ground, W: sparse.csr_array | None, notes: Notes) -> Study:
+    """Measure a key. A proxy lies on the ground's own pieces, and statistics cut its units by their regions."""
+    options = recipe.options
+    if ground.tiled.any():
+        options = replace(options, fine=ground.layers.units, grid=None, grid_crs=None)
+    if recipe.statistics:
+        layers = run_layers(options, notes, shared=ground.layers)
+        report_coverage(layers, options, notes)
+    else:
+        assert ground.layers.zones is not None
+        values = {ANY_AMOUNT: ground.layers.zones["area_km2"].to_numpy(float)}
+        layers = layers_with_values(ground.layers, values, options, notes)
+    return study_of("run", layers, options, notes, W)
+
+
+def _zones_named(ground: Ground, chosen: Bools) -> str:
+    return f"{counted(int(chosen.sum()), 'zone')} ({first_few(np.asarray(ground.layers.zone_ids)[chosen])})"
+
+
+def _report_shares(ground: Ground, zone_sums: Floats, in_tiles: Floats, notes: Notes) -> None:
+    masked = (ground.covered > 0) & (zone_sums == 0)
+    if masked.any():
+        notes.warn("key", f"It masks all of {_zones_named(ground, masked)}, so its amounts there are unallocated.")
+    all_inside = ground.tiled & (zone_sums > 0) & (in_tiles == 0)
+    if all_inside.any():
+        notes.warn(
+            "key",
+            f"It finds nothing outside the cells, so they get the whole amount of {_zones_named(ground, all_inside)}.",
+            "Check that its data cover the whole zone.",
+        )
+    shared = np.flatnonzero(in_tiles)
+    if len(shared):
+        named = first_few(f"{1 - in_tiles[zone]:.1%} of {ground.layers.zone_ids[zone]}" for zone in shared)
+        notes.info("key", f"The cells get {named}.")
+
+
+def _stand_ins_of_proxy(fitted: Fitted, recipe: Recipe) -> dict[int, str]:
+    """What is followed in each zone where the proxy is all zero."""
+    variable = fitted.variable
+    if variable.proxy is None:
+        return {}
+    sums = variable.support.C
+    stand_ins = dict.fromkeys(np.flatnonzero(sums @ variable.proxy == 0).tolist(), AREA)
+    if variable.fallback is not None:
+        with_fallback = np.flatnonzero(sums @ variable.fallback > 0).tolist()
+        stand_ins |= dict.fromkeys(with_fallback, " or ".join(recipe.options.fallback))
+    return stand_ins
 
 
 def _as_shares(amounts: Floats, zone_sums: Floats) -> Floats:
@@ -185,28 +260,28 @@ def _with_distances(fit: Fit) -> Floats:
     return np.nan_to_num([fit.pred, fit.pred - fit.lo, fit.hi - fit.pred])
 
 
-def _from_proxy(fitted: Fitted, layers: Layers, task: KeyTask) -> Floats:
+def _from_proxy(fitted: Fitted, layers: Layers, target: Layers) -> Floats:
     """The amounts of a proxy. The pieces of units that the key leaves out get nothing."""
     support = fitted.variable.facts.support
     each_piece_a_unit = replace(support, unit=np.arange(support.n_pieces), n_units=support.n_pieces)
-    used = ~layers.excluded[task.layers.pieces.unit]
+    used = ~layers.excluded[target.pieces.unit]
     amounts = np.zeros((3, len(used)))
     amounts[:, used] = _with_distances(_with_assumed_intervals(each_piece_a_unit, fitted.fit))
     return amounts
 
 
-def _from_statistics(fitted: Fitted, layers: Layers, task: KeyTask, notes: Notes) -> Floats:
-    """The amounts of regional statistics. They are moved by area from the regions' pieces to the inventory's."""
-    pieces = task.layers.pieces
+def _from_statistics(fitted: Fitted, layers: Layers, target: Layers, notes: Notes) -> tuple[Floats, dict[int, str]]:
+    """The amounts of regional statistics, and their stand-ins. They are moved by area to the pieces of ``target``."""
+    pieces = target.pieces
     fit = fitted.fit
     if (fit.pieces < 0).any():
         raise InputError(f"'{fitted.variable.name}' is negative in places, so it gives no shares. Choose another.")
     if fitted.variable.model.family == "naive":
         fit = _with_assumed_intervals(fitted.variable.facts.support, fit)
     unit = pieces.unit
-    if task.recipe.options.grid is not None and layers.units is not task.layers.units:
+    if layers.unit_ids != target.unit_ids:
         # The regions cover other cells of the grid than the zones do.
-        unit = pd.Index(layers.unit_ids).get_indexer(task.layers.unit_ids)[unit]
+        unit = pd.Index(layers.unit_ids).get_indexer(target.unit_ids)[unit]
     moved = _overlaps(pieces, layers.pieces, unit)
     amount = moved @ np.nan_to_num(fit.pieces)
     known = moved @ (layers.pieces.share * np.isfinite(fitted.fit.pieces))
@@ -217,7 +292,7 @@ def _from_statistics(fitted: Fitted, layers: Layers, task: KeyTask, notes: Notes
     cell_norm = np.sqrt(sums_by(pieces.unit, amount**2, pieces.n_units))[pieces.unit]
     share_inside_zones = cell_sum / np.where(prediction > 0, prediction, np.inf)
     weight = share_inside_zones * amount / np.where(cell_norm > 0, cell_norm, np.inf)
-    return _with_gaps_filled(np.array([amount, weight * below, weight * above]), known, task.layers, notes)
+    return _with_gaps_filled(np.array([amount, weight * below, weight * above]), known, target, notes)
 
 
 def _overlaps(targets: Pieces, regional: Pieces, unit: Ints) -> sparse.csr_array:
@@ -250,7 +325,7 @@ def _overlaps(targets: Pieces, regional: Pieces, unit: Ints) -> sparse.csr_array
     return sparse.csr_array((shares, (rows, columns)), shape=(len(targets.unit), len(regional.unit)))
 
 
-def _with_gaps_filled(amounts: Floats, known: Floats, layers: Layers, notes: Notes) -> Floats:
+def _with_gaps_filled(amounts: Floats, known: Floats, layers: Layers, notes: Notes) -> tuple[Floats, dict[int, str]]:
     """Split a zone by area if the statistics give it nothing. The interval then runs from zero to twice the amount.
 
     ``known`` is the share of each piece's cell for which the statistics have a value.
@@ -275,4 +350,4 @@ def _with_gaps_filled(amounts: Floats, known: Floats, layers: Layers, notes: Not
             f"The statistics give nothing to {counted(int(empty.sum()), 'zone')} ({first_few(names[empty])}): "
             "area is used there, with assumed intervals.",
         )
-    return np.where(empty[pieces.zone], pieces.area, amounts)
+    return np.where(empty[pieces.zone], pieces.area, amounts), dict.fromkeys(np.flatnonzero(empty).tolist(), AREA)

@@ -27,11 +27,14 @@ def key_table(data: Gridded) -> pd.DataFrame:
     years: dict[int, list[int]] = {}
     for (_, year), at in data.plan.recipes.position.items():
         years.setdefault(at, []).append(year)
-    rows = [(key.recipe.name, span(years[at]), key.intervals, _described(key)) for at, key in enumerate(data.keys)]
+    zones = data.plan.domain.zones["zone"].tolist()
+    rows = [
+        (key.recipe.name, span(years[at]), key.intervals, _described(key, zones)) for at, key in enumerate(data.keys)
+    ]
     return pd.DataFrame(rows, columns=["key", "years", "intervals", "method"])
 
 
-def _described(key: Key) -> str:
+def _described(key: Key, zones: list[str]) -> str:
     options = key.recipe.options
     proxy = f"in proportion to {options.proxy or 'area'}"
     if not key.recipe.statistics:
@@ -48,8 +51,13 @@ def _described(key: Key) -> str:
         text += f", only where there is {options.only_where}"
     if options.exclude is not None:
         text += ", outside excluded areas"
+    if key.recipe.at_sea:
+        text += ", on land and at sea"
     if files := dict.fromkeys(Path(item["source"]).name for item in key.recipe.inputs):
         text += f" (from {first_few(files, 8)})"
+    for stand_in in dict.fromkeys(key.stand_ins.values()):
+        named = first_few(zones[zone] for zone, used in key.stand_ins.items() if used == stand_in)
+        text += f"; it has nothing in {named}, so {stand_in} was used there"
     return text
 
 
@@ -60,7 +68,7 @@ def method_paragraphs(data: Gridded) -> list[str]:
     if domain.size:
         cells = f"{counted(len(domain.cells), 'cell')} of {domain.size}"
     first = (
-        f"The reported emissions of {first_few(plan.totals.names('zone'), 8)} for {span(data.years)}, in "
+        f"The reported emissions of {first_few(data.zones, 8)} for {span(data.years)}, in "
         f"{counted(len(plan.totals.names('sector')), 'sector')} and {counted(len(data.units), 'pollutant')}, were "
         f"distributed over {cells} ({crs_name(domain.cells.crs)}) with geodisagg {__version__}. "
         "Each sector was distributed on its own"
@@ -102,6 +110,12 @@ def _keys(data: Gridded) -> str:
         text += f" Keys that follow a proxy exactly: {names}."
     if names := _names(data, [key.recipe.statistics for key in data.keys]):
         text += f" Keys that follow regional statistics, themselves split over the cells of each region: {names}."
+    if names := _names(data, [bool(key.stand_ins) for key in data.keys]):
+        text += f" Keys that had nothing in some zones, where area or a fallback took their place: {names}."
+    if names := _names(data, [key.recipe.at_sea for key in data.keys]):
+        text += f" Keys that cover the zones' waters as well as their land: {names}."
+    if names := _names(data, [data.plan.domain.grounds[key.ground].tiled.any() for key in data.keys]):
+        text += f" The cells hold only part of some zones. Keys that were measured outside the cells too: {names}."
     if any(key.model == "auto" for key in data.keys):
         text += (
             " The model auto does this by a regression on the covariates, fitted to the regions' values, with a "
@@ -123,7 +137,10 @@ def uncertainty(data: Gridded) -> str:
 
 
 def _closing(data: Gridded) -> str:
-    text = "For every zone, year, sector and pollutant, the reported amount equals point sources plus diffuse emissions"
-    if count := int((data.balance["unallocated"] != 0).sum()):
-        return f"{text} plus what could not be allocated, which concerns {counted(count, 'total')}."
+    text = "For each gridded zone, year, sector and pollutant, "
+    text += "the reported amount equals point sources plus diffuse emissions"
+    unallocated = data.balance["unallocated"][data.balance["zone"].isin(data.zones)]
+    if count := int((unallocated != 0).sum()):
+        rest = "lies outside the cells or " if data.balance["outside"].any() else ""
+        return f"{text} plus what {rest}could not be allocated, which concerns {counted(count, 'total')}."
     return f"{text}: nothing was left unallocated."

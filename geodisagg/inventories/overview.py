@@ -59,7 +59,8 @@ def overview(data: Gridded, year: int | None = None) -> Overview:
     cells = domain.cells
     sectors = list(plan.sectors)
     spreader = Spreader(data)
-    outside = ~np.isin(np.arange(len(cells)), np.append(domain.pieces.unit, plan.points.cell))
+    outside = ~domain.in_zones
+    outside[plan.points.cell] = False
     columns: dict[str, Any] = {}
     if list(cells.get("cell_id", ())) != domain.cell_ids:
         columns["cell_id"] = domain.cell_ids
@@ -88,7 +89,8 @@ def overview(data: Gridded, year: int | None = None) -> Overview:
 
 def sums(balance: pd.DataFrame, by: list[str]) -> pd.DataFrame:
     """The parts of the balance, summed. ``reported`` is empty where there are notation keys alone."""
-    return balance.groupby(by, observed=True, sort=False)[PARTS].sum(min_count=1).reset_index()
+    parts = [*PARTS, "outside"] if "outside" in balance and balance["outside"].any() else PARTS
+    return balance.groupby(by, observed=True, sort=False)[parts].sum(min_count=1).reset_index()
 
 
 def with_rounded_texts(table: pd.DataFrame) -> pd.DataFrame:

@@ -18,7 +18,7 @@ from .domain import Domain, load_domain
 from .points import PlacedSources, place
 from .read.sources import read_sources
 from .read.totals import Totals, read_reported_totals
-from .recipes import AREA, Recipes, check_keys, key_names, plan_keys
+from .recipes import AREA, Recipes, check_keys, is_at_sea, key_names, plan_keys
 from .settings import InventorySettings
 
 
@@ -55,8 +55,11 @@ def make_plan(settings: InventorySettings, notes: Notes) -> Plan:
     )
     check_keys(settings, totals.years[-1])
     assignment = assign(settings.sectors, names, totals, notes)
-    domain = load_domain(settings, totals.names("zone"), notes)
-    recipes = plan_keys(settings, _needed_keys(assignment, totals, names), domain)
+    needed = _needed_keys(assignment, totals, names)
+    domain = load_domain(
+        settings, totals.names("zone"), notes, at_sea=any(is_at_sea(settings, key) for key, _ in needed)
+    )
+    recipes = plan_keys(settings, needed, domain)
     points = PlacedSources.none(totals)
     if settings.sources:
         sources = read_sources(settings.sources, totals, domain.zones.crs, notes, reading)
@@ -104,6 +107,7 @@ def _inputs(settings: InventorySettings, recipes: Recipes) -> tuple[dict[str, st
         "inventory": [None if settings.file is None else str(settings.file)],
         "totals": settings.totals,
         "zones": [settings.zones],
+        "sea": [settings.sea],
         "fine": [settings.fine],
         "sources": settings.sources,
     }

@@ -23,8 +23,9 @@ from .settings import ABOVE_TABLES, NAMES, InventorySettings, years_in
 
 #: The key that every inventory has.
 AREA = "area"
-#: The column of the zones that a proxy splits. Only the shares of that split are used.
-ZONE_AREA = "area_km2"
+#: The value of the zones that a proxy splits. Only the shares of that split are used.
+ANY_AMOUNT = "an amount of the inventory"
+_AT_SEA = "at_sea"
 _YEAR = "{year}"
 
 
@@ -37,6 +38,7 @@ class Recipe:
     options: Options
     statistics: bool  # whether it has regional statistics; if not, its zones are those of the inventory
     by_area: bool  # whether it has nothing but area to go by
+    at_sea: bool  # whether it may use the zones' waters
     inputs: tuple[dict[str, str], ...]
 
     @property
@@ -60,10 +62,20 @@ def key_names(settings: InventorySettings) -> list[str]:
     return [*settings.keys, AREA]
 
 
+def is_at_sea(settings: InventorySettings, name: str) -> bool:
+    at_sea = normal(settings.keys.get(name, {})).get(_AT_SEA, False)
+    if not isinstance(at_sea, bool):
+        raise InputError(f"{_AT_SEA} takes true or false, not {at_sea!r}.")
+    if at_sea and settings.sea is None:
+        raise InputError(Message("at_sea needs {--sea}, the polygons of the zones' waters."), ABOVE_TABLES)
+    return at_sea
+
+
 def check_keys(settings: InventorySettings, year: int) -> None:
     """Refuse what is wrong in the options of any key, used or not, before a layer is read."""
     for name in settings.keys:
         with _errors_of_table(settings, name):
+            is_at_sea(settings, name)
             given, _ = _given(settings, name, year)
             _options(given, settings, "zones", settings.grid_crs)
 
@@ -91,6 +103,7 @@ def _errors_of_table(settings: InventorySettings, name: str, year: int | None = 
 def _given(settings: InventorySettings, name: str, year: int) -> tuple[dict[str, Any], int | None]:
     """The options of a key in one year, and the year that stands for ``{year}`` in them."""
     table = normal(settings.keys.get(name, {}))
+    table.pop(_AT_SEA, None)
     has_years = "years" in table
     try:
         input_years = years_in(table.pop("years", year))
@@ -139,7 +152,7 @@ def _options(
         # These errors advise regional statistics, so they are spelled as for a key that has them.
         with key_front(statistics=True).errors():
             _check_proxy(given)
-        given = given | {"coarse": zones, "value": ZONE_AREA, "zone_id": "zone", "model": "naive"}
+        given = given | {"coarse": zones, "value": ANY_AMOUNT, "zone_id": "zone", "model": "naive"}
     cells = {"fine": settings.fine} if settings.grid is None else {"grid": settings.grid, "grid_crs": crs}
     locate = partial(find, start=settings.key_folder.absolute())
     options = check_options("run", cells | {"crs": settings.crs} | given, locate)
@@ -180,5 +193,6 @@ def _recipe(
         options=_options(given, settings, domain.zones, domain.cells.crs, _absolute),
         statistics=statistics,
         by_area=given.keys() <= {"proxy", "covariates", "model"} and options.proxy in (None, AREA),
+        at_sea=is_at_sea(settings, name),
         inputs=checksums(own_inputs),
     )

@@ -15,11 +15,16 @@ from ..read.notation import NOTATION_KEYS
 from ..results.summary import notes_text
 from ..write.output import check_destination
 from .figures import Maps
-from .gridded import Gridded
+from .gridded import Gridded, gridded_zones
 from .method import EXACT, span
-from .overview import PARTS, Overview, sums, with_rounded_texts
+from .overview import Overview, sums, with_rounded_texts
 
-_HEADINGS = {"group": "sector", "points": "point sources", "notation_key": "notation key"}
+_HEADINGS = {
+    "group": "sector",
+    "points": "point sources",
+    "notation_key": "notation key",
+    "outside": "of which outside",
+}
 _PICTURE_WIDTH = 2400  # at most, in pixels
 
 
@@ -42,7 +47,7 @@ def _render(maps: Maps, sectors: Image | None) -> str:
     pictures = {}
     if maps.pollutants:
         pictures = {"A map for each sector": sectors or maps.sectors().picture(), "A sum": maps.total().picture()}
-    zones = view.balance["zone"].unique()
+    zones = gridded_zones(view.balance)
     years = sorted(view.balance["year"].unique().tolist())
     tables = [
         {
@@ -59,7 +64,8 @@ def _render(maps: Maps, sectors: Image | None) -> str:
         warnings=[note.text for note in view.notes if note.level == "warning"],
         notes=[note.text for note in view.notes if note.level != "warning"],
         pictures={text: _url(picture) for text, picture in pictures.items()},
-        tables=tables,
+        result=tables[0],
+        tables=tables[1:],
     )
 
 
@@ -70,7 +76,8 @@ def _url(picture: Image) -> str:
 
 def _tables(view: Overview) -> list[tuple[str, str, pd.DataFrame]]:
     """The title, the legend and the rows of each table in the report."""
-    balance = view.balance
+    is_gridded = view.balance["zone"].isin(gridded_zones(view.balance))
+    balance = view.balance[is_gridded]
     year = view.year
     without_memo = balance[~balance["group"].isin(view.memo)]
     of_year = balance[balance["year"] == year]
@@ -87,6 +94,10 @@ def _tables(view: Overview) -> list[tuple[str, str, pd.DataFrame]]:
         by_year = sums(without_memo, ["pollutant", "year", "unit"])
         by_year = by_year.iloc[pd.factorize(by_year["pollutant"])[0].argsort(kind="stable")]
         tables.append(("Balance by year", "", by_year))
+    if not is_gridded.all():
+        others = view.balance[~is_gridded & ~view.balance["group"].isin(view.memo)]
+        table = _by(others, year, "zone")[["zone", "pollutant", "unit", "reported"]].dropna()
+        tables.append((f"Zones that were not gridded, {year}", "They are in none of the tables above.", table))
     keys = of_year.loc[of_year["notation_key"].fillna("") != "", "notation_key"].astype(str).value_counts()
     if len(keys):
         meanings = [", ".join(NOTATION_KEYS.get(key, "") for key in text.split(",")) for text in keys.index]
@@ -100,15 +111,26 @@ def _by(balance: pd.DataFrame, year: int, *columns: str) -> pd.DataFrame:
 
 
 def _sector_keys(balance: pd.DataFrame) -> pd.DataFrame:
-    """A sector's usual key, and then the pollutants that have another."""
-    used = balance.loc[balance["key"].fillna("") != "", ["group", "sector", "key", "pollutant"]].drop_duplicates()
+    """What each sector was mostly split by, and then the pollutants, zones or years that had something else."""
+    # A GeoPackage of an earlier release names only the key that was asked for.
+    followed = balance.get("split_by", balance["key"]).astype("string").fillna("")
+    only_points = (balance["diffuse"] == 0) & (balance["points"] != 0)
+    used = balance[["group", "sector", "pollutant", "zone", "year"]].assign(
+        key=followed.mask(only_points, "point sources alone")
+    )
     rows = []
-    for (group, sector), own in used.astype(str).groupby(["group", "sector"], sort=False):
+    for (group, sector), own in used[used["key"] != ""].groupby(["group", "sector"], sort=False, observed=True):
         usual, *others = own["key"].value_counts().index
-        texts = [f"{key} for {first_few(own.loc[own['key'] == key, 'pollutant'], 26)}" for key in others]
+        texts = [f"{key} for {_cases(own[own['key'] == key], own)}" for key in others]
         rows.append((sector, group, "; ".join([usual, *texts])))
     table = pd.DataFrame(rows, columns=["sector", "GNFR", "key"])
     return table.drop(columns="GNFR") if table["sector"].equals(table["GNFR"]) else table
+
+
+def _cases(some: pd.DataFrame, all_rows: pd.DataFrame) -> str:
+    """The pollutants, zones and years that tell some rows from the rest."""
+    narrower = [name for name in ("pollutant", "zone", "year") if some[name].nunique() < all_rows[name].nunique()]
+    return " in ".join(first_few(some[name].unique(), 26) for name in narrower) or "some totals"
 
 
 def headline(data: Gridded) -> str:
@@ -116,7 +138,7 @@ def headline(data: Gridded) -> str:
     keys = {key.recipe.name for key in data.keys}
     return (
         f"{counted(len(plan.totals.names('sector')), 'sector')} and {counted(len(data.units), 'pollutant')} of "
-        f"{first_few(plan.totals.names('zone'))}, {span(data.years)},\non {counted(len(plan.domain.cells), 'cell')}, "
+        f"{first_few(data.zones)}, {span(data.years)},\non {counted(len(plan.domain.cells), 'cell')}, "
         f"with {counted(len(keys), 'key')} and {counted(plan.points.count, 'point source')}."
     )
 
@@ -124,8 +146,9 @@ def headline(data: Gridded) -> str:
 def last_balance(data: Gridded) -> pd.DataFrame:
     """The last year's balance by pollutant, as text."""
     in_sum = [name for name, counts in data.plan.sectors.items() if counts]
-    by_pollutant = _by(data.balance[data.balance["group"].isin(in_sum)], data.last_year)
-    return with_rounded_texts(by_pollutant[["pollutant", "unit", *PARTS]])
+    counts = data.balance["group"].isin(in_sum) & data.balance["zone"].isin(data.zones)
+    by_pollutant = _by(data.balance[counts], data.last_year)
+    return with_rounded_texts(by_pollutant).rename(columns={"outside": _HEADINGS["outside"]})
 
 
 def summary_text(data: Gridded) -> str:

@@ -30,7 +30,8 @@ class Inventory:
     ----------
     balance : pandas.DataFrame
         A row for each zone, year, sector and pollutant: ``reported``, ``notation_key``, ``points``, ``diffuse`` and
-        ``unallocated``, with the ``unit``, the ``key`` and the output's sector, ``group``.
+        ``unallocated``, with the ``unit``, the ``key`` and the output's sector, ``group``. ``outside`` is the part of
+        ``unallocated`` that lies outside the cells, and ``split_by`` is what was really followed.
     fine : geopandas.GeoDataFrame
         The cells, with each pollutant's sum in the last year as ``NOx_pred``, ``NOx_lo`` and ``NOx_hi``.
     emissions : pandas.DataFrame

@@ -18,7 +18,7 @@ from .read.cells import year_of
 
 FORMAT_VERSION = 1
 ABOVE_TABLES = "Settings go above all [tables]."
-_AS_IN_RUN = ("grid", "grid_crs", "fine", "crs", "encoding", "decimal", "dash", "missing", "overlap", "partial")
+_AS_IN_RUN = ("grid", "grid_crs", "fine", "crs", "encoding", "decimal", "dash", "missing", "overlap")
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,8 @@ class InventorySettings:
     missing: tuple[str, ...] = ()
     sheet: str | None = None
     overlap: float | None = None
-    partial: str = "whole"
+    partial: str = "key"
+    sea: Any = None
     keys: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     sectors: Mapping[str, Any] = field(default_factory=dict)
     file: Path | None = None
@@ -100,7 +101,7 @@ def _typed(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
             raise InputError(
                 Message("{setting} takes {form}, not {shown}.", setting=mention(name), form=error, shown=shown)
             ) from None
-    for name in typed.keys() & {"zones", "fine"}:
+    for name in typed.keys() & {"zones", "fine", "sea"}:
         typed[name] = _place(typed[name], folder)
     for name in typed.keys() & {"totals", "sources"}:
         typed[name] = tuple(_place(source, folder) for source in typed[name])
@@ -129,7 +130,8 @@ def _check(settings: InventorySettings, label: str) -> None:
     if settings.grid_crs is not None and settings.grid is None:
         raise InputError(Message("{--grid-crs} has no meaning without {--grid}."))
     check_choice(settings.group, ("gnfr", "none"), Message("{--group}"))
-    for name in ("decimal", "dash", "partial"):
+    check_choice(settings.partial, ("key", "whole", "scale"), Message("{--partial}"))
+    for name in ("decimal", "dash"):
         if (value := getattr(settings, name)) is not None:
             check_choice(value, DEFINITIONS[name].choices, Message("{setting}", setting=mention(name)))
     missing_codes(settings.run_options)
@@ -219,6 +221,7 @@ _FORMS: dict[str, Callable[[Any], Any]] = {
     "sheet": _text_or_number,
     "overlap": _part,
     "partial": _text,
+    "sea": _source,
     "keys": _keys,
     "sectors": _table,
 }

@@ -162,7 +162,7 @@ def stem(source: Any, name: str | None, default: str) -> str:
     path, layer = split_source(source)
     if layer and not re.search(r"[*?]", layer):
         return slug(re.sub(r"\.(tiff?|asc|nc|img)$", "", layer.rpartition(":")[2])) or default
-    own = Path(path.name.removesuffix(".zip").removesuffix(".gz")).stem
+    own = Path(path.name.removesuffix(".zip").removesuffix(".gz")).stem.removesuffix(".osm")
     if not path.exists():  # a wildcard
         return slug(re.split(r"[*?\[]", own)[0]) or slug(path.parent.name) or default
     return slug(own) or default

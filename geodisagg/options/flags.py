@@ -7,6 +7,7 @@ from typing import Any
 from ..errors import InputError, either
 from ..messages import Message, Text, listed
 from .definitions import mention
+from .filters import parse_filter
 from .specs import LEGENDS, Covariate, LandCover, Lines, Points, Polygons, Raster
 
 # name: class, help
@@ -27,6 +28,12 @@ SETTINGS: dict[str, tuple[str, tuple[str, ...], str, str]] = {
     "step": ("step", ("landcover", "raster"), "2020", "the time step, level or named band to read, of several"),
     "by": ("by", ("lines", "points", "polygons"), "COL", "one covariate for each class in this column"),
     "times": ("weight", ("lines", "points", "polygons"), "COL", "weight each line, point or polygon by this column"),
+    "filter": (
+        "filter",
+        ("lines", "points", "polygons"),
+        "COL=A,B",
+        "only the features with one of these values, or with any value for COL alone; in an .osm.pbf, COL is a tag",
+    ),
     "name": ("name", tuple(KINDS), "TEXT", "the name or prefix of the new columns"),
 }
 
@@ -43,6 +50,9 @@ def _typed(name: str, value: Any) -> Any:
     if name == "classes":
         parts = value if isinstance(value, list) else [value]
         return [code.strip() for part in parts for code in str(part).split(",") if code.strip()]
+    if name == "filter":
+        texts = tuple(condition.text for condition in parse_filter(value))
+        return texts[0] if len(texts) == 1 else texts
     if name == "step" and isinstance(value, int | date):  # TOML has its own years and dates
         return str(value)
     if not isinstance(value, str):
@@ -65,7 +75,11 @@ def from_flags(flags: Iterable[tuple[str, Any]]) -> list[Covariate]:
         if not owners:
             files = listed(map(mention, kinds), " or ")
             raise InputError(Message("{option} has no meaning without {files}.", option=mention(name), files=files))
-        if name in owners[0] and name != "classes":
+        if name not in owners[0]:
+            owners[0][name] = value
+        elif name in ("classes", "filter"):
+            earlier = owners[0][name]
+            owners[0][name] = [*earlier, value] if isinstance(earlier, list) else [earlier, value]
+        else:
             raise InputError(mention(name), "is given twice for one file. Put each after the file that it is for.")
-        owners[0][name] = [*_typed(name, owners[0][name]), value] if name in owners[0] else value
     return [source if kind == "covariate" else make_covariate(kind, source, own) for kind, source, own in entries]

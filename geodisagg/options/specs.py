@@ -81,14 +81,16 @@ class Lines:
 
     Parameters
     ----------
-    source : path or geopandas.GeoDataFrame
-        A layer of lines.
+    source : path, list of paths or geopandas.GeoDataFrame
+        A layer of lines, or one or more ``.osm.pbf`` extracts, whose tags serve as columns.
     by : str, optional
         Make one column for each class in this column; by default one in all.
     weight : str, optional
         Multiply each line's length by this column, such as traffic.
     name : str, optional
         What the columns are named after; by default the layer or the file.
+    filter : str or list, optional
+        Measure only these features: ``"COL=A,B"``, ``"COL!=A,B"``, or ``"COL"`` for any value. All of a list must hold.
 
     Examples
     --------
@@ -102,6 +104,7 @@ class Lines:
     _: KW_ONLY
     weight: str | None = None
     name: str | None = None
+    filter: str | Sequence[str] | None = None
 
 
 @dataclass(frozen=True)
@@ -110,14 +113,16 @@ class Points:
 
     Parameters
     ----------
-    source : path or (Geo)DataFrame
-        A layer of points, or a table with their coordinates.
+    source : path, list of paths or (Geo)DataFrame
+        A layer of points, a table with their coordinates, or one or more ``.osm.pbf`` extracts.
     by : str, optional
         Make one column for each class in this column; by default one in all.
     weight : str, optional
         Sum this column; by default each point counts one.
     name : str, optional
         What the columns are named after; by default the layer or the file.
+    filter : str or list, optional
+        Measure only these features: ``"COL=A,B"``, ``"COL!=A,B"``, or ``"COL"`` for any value. All of a list must hold.
 
     Examples
     --------
@@ -131,6 +136,7 @@ class Points:
     _: KW_ONLY
     weight: str | None = None
     name: str | None = None
+    filter: str | Sequence[str] | None = None
 
 
 @dataclass(frozen=True)
@@ -139,14 +145,16 @@ class Polygons:
 
     Parameters
     ----------
-    source : path or geopandas.GeoDataFrame
-        A layer of polygons, such as buildings, or an earlier census on its own boundaries.
+    source : path, list of paths or geopandas.GeoDataFrame
+        A layer of polygons, such as buildings or an earlier census, or one or more ``.osm.pbf`` extracts.
     by : str, optional
         Make one column for each class in this column; by default one in all.
     weight : str, optional
         Share out this column, such as people; by default the polygons' area is measured.
     name : str, optional
         What the columns are named after; by default the layer or the file.
+    filter : str or list, optional
+        Measure only these features: ``"COL=A,B"``, ``"COL!=A,B"``, or ``"COL"`` for any value. All of a list must hold.
 
     Examples
     --------
@@ -160,6 +168,7 @@ class Polygons:
     _: KW_ONLY
     weight: str | None = None
     name: str | None = None
+    filter: str | Sequence[str] | None = None
 
 
 Covariate = str | LandCover | Raster | Lines | Points | Polygons

@@ -102,6 +102,7 @@ LABELS = {
     "POLYGONS": "Other polygons, such as towns",
     "BY": "class",
     "TIMES": "weight",
+    "FILTER": "filter",
     "STAT": "sum or mean",
     "FILL": "Fill missing covariates with",
     "ZONAL": "Measure rasters with",

@@ -15,13 +15,16 @@ from ...geometry.overlay import locate
 from ...geometry.pieces import COVERED
 from ...geometry.shapes import extent, shapes_of
 from ...messages import Advice, Message, Text, joined
+from ...options.filters import parse_filter
 from ...options.specs import Lines, Points, Polygons
 from ...read.columns import find_column, numeric_column
 from ...read.layers import Geometry, read_layer
 from ...read.sources import name_of_source
+from ...read.vector.pbf import is_pbf
 from ..measured import Column, Setting, class_labels, fill_value, not_meeting, slug, stem
 from ..origins import FeatureSource, Origin
 from .lengths import lengths_in_pieces
+from .picking import filtered, from_extracts
 from .polygons import shares_in_pieces
 
 MAX_CLASSES = 100
@@ -48,7 +51,12 @@ def measure_features(spec: Lines | Points | Polygons, setting: Setting) -> list[
     role = Message("{--lines}") if lines else Message("{--points}")
     label = name_of_source(spec.source, role)
     name = stem(spec.source, spec.name, f"{noun}s")
-    layer = read_near(spec.source, role, noun, setting)
+    if is_pbf(spec.source):
+        layer = from_extracts(spec, role, noun, setting)
+        if layer.empty:
+            return [_of_no_features(spec, name, label, setting)]
+    else:
+        layer = filtered(read_near(spec.source, role, noun, setting), parse_filter(spec.filter), label, setting.notes)
     by = None if spec.by is None else find_column(layer, spec.by, label=label)
     weight = None if spec.weight is None else find_column(layer, spec.weight, label=label)
     if lines:
@@ -59,6 +67,8 @@ def measure_features(spec: Lines | Points | Polygons, setting: Setting) -> list[
     else:
         feature, piece, amount = _points_in_pieces(layer, setting, shared=weight is not None)
         size = np.ones(len(amount))
+    if not len(feature) and is_pbf(spec.source):
+        return [_of_no_features(spec, name, label, setting)]
     if not len(feature):
         raise elsewhere(layer, label, setting)
 
@@ -74,10 +84,9 @@ def measure_features(spec: Lines | Points | Polygons, setting: Setting) -> list[
         units=counted(int(setting.in_use().sum()), "unit"),
     )
     setting.notes.info("covariates", note)
-    ending = {"line": "km", "point": "count", "polygon": "km2"}[noun]
+    ending = _ending(noun, weight)
     if spec.weight is not None:
         amount = amount * _weights(layer, spec.weight, label, noun, setting)[feature]
-        ending = slug(str(weight)) + ("_km" if lines else "")
     m = len(setting.pieces.unit)
     factor = sums_by(feature, amount, len(used)) / np.maximum(sums_by(feature, size, len(used)), 1e-300)
     if by is None:
@@ -90,6 +99,25 @@ def measure_features(spec: Lines | Points | Polygons, setting: Setting) -> list[
         Column(f"{name}_{slug(own) or 'other'}_{ending}", sums[number], origin=Origin(source, (number,)))
         for number, own in enumerate(classes)
     ]
+
+
+def _ending(noun: Geometry, weight: object) -> str:
+    """The last part of a column's name."""
+    if weight is None:
+        return {"line": "km", "point": "count", "polygon": "km2"}[noun]
+    return slug(str(weight)) + ("_km" if noun == "line" else "")
+
+
+def _of_no_features(spec: Lines | Points | Polygons, name: str, label: Text, setting: Setting) -> Column:
+    """A column of zeros, for an extract that reaches the units and has no such feature there."""
+    noun = _NOUNS[type(spec)]
+    name = f"{name}_{_ending(noun, spec.weight)}"
+    warning = Message(
+        "{label} has no such {noun}s in the units, so '{name}' is zero everywhere.", label=label, noun=noun, name=name
+    )
+    setting.notes.warn("covariates", warning, Advice("Check the tags and values of {--filter}."))
+    source = FeatureSource(gpd.GeoSeries([], crs=setting.pieces.crs), noun, np.zeros(0), np.zeros(0, int))
+    return Column(name, np.zeros(len(setting.pieces.unit)), origin=Origin(source, (0,)))
 
 
 def _points_in_pieces(layer: gpd.GeoDataFrame, setting: Setting, *, shared: bool) -> tuple[Ints, Ints, Floats]:

@@ -13,11 +13,13 @@ from ..covariates.build import Covariates, as_covariates, attribute, for_models,
 from ..covariates.measured import Column, Setting
 from ..errors import InputError
 from ..messages import Message, Text
+from ..options import formulas
 from ..options.definitions import Options
-from ..options.expressions import Expression, parse_expression
+from ..options.expressions import Expression, Term, parse_expression
 from ..read.columns import find_column, folded, matching_columns, numeric_column
 from ..read.ids import attribute_columns
 from .each import Level
+from .noise import without_noise
 from .requests import reading_of
 from .study import Layers
 
@@ -29,6 +31,7 @@ class Lookup:
     setting: Setting
     kind: str
     level: Level
+    intensive: frozenset[str] = frozenset()  # the covariates that are densities, shares or heights of their unit
     _attributes: dict[Any, Column] = field(default_factory=dict)
 
     def resolve(self, name: str, flag: Text) -> Any:
@@ -57,9 +60,48 @@ class Lookup:
             position = self.covariates.names.index(column)
             is_density = self.kind == "total" and position in self.covariates.means
             return self.covariates.X[:, position] * (pieces.area / pieces.share if is_density else 1)
+        return for_models(self._attribute(column), pieces, self.kind)
+
+    def _attribute(self, column: Any) -> Column:
         if column not in self._attributes:
             self._attributes[column] = attribute(column, self.layers.units, self.setting)
-        return for_models(self._attributes[column], pieces, self.kind)
+        return self._attributes[column]
+
+    def term(self, term: Term, flag: Text) -> Floats:
+        """A term of an expression on the pieces. `formulas` explains how a unit's result is shared among them."""
+        if isinstance(term, str):
+            return self.on_pieces(term, flag)
+        pieces = self.layers.pieces
+        columns = {name: self._quantity(name, flag) for name in formulas.names_of(term)}
+        for name in sorted(formulas.names_under_roots(term)):
+            columns[name] = replace(columns[name], value=without_noise(columns[name].value, name, self.setting.notes))
+        if self.kind == "total":
+            values: Floats = formulas.on_pieces(term, columns.__getitem__, pieces.share, pieces.area)
+        else:
+            values = formulas.evaluate(term, columns.__getitem__).value
+        undefined = np.unique(pieces.unit[~np.isfinite(values)])
+        if len(undefined):
+            units = self.setting.name_units(undefined)
+            raise InputError(
+                Message("{flag}: '{term}' has no value in {units}.", flag=flag, term=str(term), units=units),
+                "There it divides by zero, takes a root of a negative number, or is too large.",
+                "A comparison sets such units to zero, as in (b > 0) * a / b.",
+            )
+        return values
+
+    def _quantity(self, name: str, flag: Text) -> formulas.Quantity:
+        """A column as a formula takes it: the value of each piece's unit."""
+        column = self.resolve(name, flag)
+        pieces = self.layers.pieces
+        if column is not None and column not in self.covariates.derived:
+            return formulas.Quantity(self._attribute(column).values, is_amount=column not in self.intensive)
+        is_mean = column is not None and self.covariates.names.index(column) in self.covariates.means
+        if is_mean or self.kind == "mean":
+            return formulas.Quantity(self.of_units(name, flag)[pieces.unit])
+        amounts = self.on_pieces(name, flag)
+        sizes = self.setting.per_unit(np.abs(amounts))[pieces.unit]
+        part = np.divide(np.abs(amounts), sizes, out=pieces.share.astype(float), where=sizes > 0)
+        return formulas.Quantity(self.setting.per_unit(amounts)[pieces.unit], is_amount=True, part=part)
 
     def of_units(self, name: str, flag: Text) -> Floats:
         """A column with a value for each unit, and NaN where it is empty."""
@@ -115,7 +157,8 @@ def lookups(layers: Layers, levels: Sequence[Level], options: Options, notes: No
         if tuple(keys) not in built:
             measured = [column for key in keys for column in columns[key]]
             built[tuple(keys)] = as_covariates(measured, setting, options.kind)
-        found[level] = Lookup(layers, built[tuple(keys)], setting, options.kind, level, attributes)
+        intensive = frozenset(column.name for key in keys for column in columns[key] if column.nature == "intensive")
+        found[level] = Lookup(layers, built[tuple(keys)], setting, options.kind, level, intensive, attributes)
     return found
 
 

@@ -53,7 +53,7 @@ def masked_pieces(lookup: Lookup, only_where: str | None, notes: Notes) -> Bools
     if only_where is not None:
         option = Message("{--only-where}")
         terms = lookup.expression(only_where, option).terms
-        zero = np.sum([weight * lookup.on_pieces(name, option) for name, weight in terms], axis=0) == 0
+        zero = np.sum([weight * lookup.term(term, option) for term, weight in terms], axis=0) == 0
         message = Message(
             "'{name}' is zero in {zeros:,} of {pieces}, which get nothing ({--only-where}).",
             name=lookup.level.name(only_where),

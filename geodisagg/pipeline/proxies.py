@@ -9,7 +9,14 @@ from .._util.notes import Notes
 from ..errors import InputError, counted, first_few
 from ..messages import Advice, Message, Text
 from ..models.support import Support
+from ..options.expressions import Expression, Term, as_typed
 from .lookup import Lookup
+from .noise import without_noise
+
+#: Where weights look like shares, a term with less than this part of its share is reported.
+_DROWNED = 0.1
+#: In any sum, a term with this share of the whole is reported.
+_NEARLY_ALL = 0.999
 
 
 def proxy_weights(
@@ -28,8 +35,13 @@ def proxy_weights(
 
     def weights(text: str, option: Text, used_in: Bools) -> Floats:
         expression = lookup.expression(text, option)
-        terms = [(weight, _amounts(lookup, name, option)[kept]) for name, weight in expression.terms]
+        terms = [(weight, _amounts(lookup, term, option, notes)[kept]) for term, weight in expression.terms]
+        with np.errstate(over="ignore"):
+            sums = np.array([(weight * column).sum() for weight, column in terms])
+            if not np.isfinite(sums.sum()):
+                raise InputError(option, f"'{text}' is too large to add up. Use smaller weights or powers.")
         if not expression.blend:
+            _report_unequal_say(expression, sums, lookup.level.name(text), notes)
             return sum((weight * column for weight, column in terms), np.zeros(support.n_pieces))
         blend, has_some_term = _blend(terms, support)
         for (name, _), (_, column) in zip(expression.terms, terms, strict=True):
@@ -68,9 +80,33 @@ def _blend(terms: Sequence[tuple[float, Floats]], support: Support) -> tuple[Flo
     return shares * (zone_size / np.where(has_some_term, weight_in_use, 1))[support.zone], has_some_term
 
 
-def _amounts(lookup: Lookup, name: str, option: Text) -> Floats:
+def _report_unequal_say(expression: Expression, sums: Floats, text: str, notes: Notes) -> None:
+    """Warn of a sum that was probably meant as a blend. ``sums`` has the total of each term times its weight."""
+    present = sums > 0
+    if present.sum() < 2:
+        return
+    weights = np.array([weight for _, weight in expression.terms])
+    meant = weights / weights.sum()
+    say = sums / sums.sum()
+    look_like_shares = np.isclose(weights.sum(), (1, 100), rtol=0.011).any()
+    is_drowned = (say < _DROWNED * meant)[present].any()
+    if not (look_like_shares and is_drowned) and say.max() < _NEARLY_ALL:
+        return
+    names = [as_typed(term) for term, _ in expression.terms]
+    weakest = min(np.flatnonzero(present), key=lambda at: say[at] / meant[at])
+    blend = " + ".join(f"{100 * share:.3g}% {name}" for share, name in zip(meant, names, strict=True))
+    notes.warn(
+        "proxy",
+        f"'{text}' adds terms of very different sizes. {names[say.argmax()]} has {100 * say.max():.5g}% of the say,",
+        f"and {names[weakest]} only {100 * say[weakest]:.2g}%.",
+        f"To give each term a share of every zone's total, write the blend '{blend}'.",
+    )
+
+
+def _amounts(lookup: Lookup, term: Term, option: Text, notes: Notes) -> Floats:
     layers = lookup.layers
-    column = lookup.on_pieces(name, option)
+    name = str(term)
+    column = without_noise(lookup.term(term, option), name, notes)
     negative = np.unique(layers.pieces.unit[column < 0])
     if len(negative):
         named = first_few(layers.unit_ids[row] for row in negative)

@@ -46,7 +46,7 @@ def test_a_proxy_is_a_sum_or_a_blend(proxy, expected):
     [
         ("60% x + 60% x", "add up to 120"),
         ("60% x + x", "some terms only"),
-        ("x * x", "cannot be read"),
+        ("x * * x", "cannot be read"),
         ("__import__('os')", "no column"),
         ("x + below", "'below' is negative in 1 unit .u1"),
         ("qqq", "Choose from: .*plants_count, area"),

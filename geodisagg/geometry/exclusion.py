@@ -6,7 +6,7 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from .._util.arrays import Bools, Shapes
+from .._util.arrays import Bools, Ints, Shapes
 from .align import placed_near
 from .geodesy import Ruler
 from .overlay import centres
@@ -14,6 +14,7 @@ from .pieces import Pieces
 from .shapes import extent, fold, has_area, polygonal, tiles
 from .slivers import is_hairline, mean_width
 
+_FEW_HOLES = 4
 _ROUNDING = 1e-9  # a piece that loses a smaller share is not cut
 _FEW_PIECES, _FEW_VERTICES = 64, 200  # either way, a polygon is not worth clipping first
 
@@ -66,4 +67,16 @@ def _without(shapes: Shapes, holes: Shapes) -> Shapes:
     left[tree.query(holes, predicate="covers")[1]] = None
     hole, shape = tree.query(holes, predicate="intersects")
     shore = ~shapely.is_missing(left[shape])
-    return fold(shapely.difference, left, shape[shore], holes[hole[shore]])
+    return fold(shapely.difference, left, *_joined(shape[shore], holes[hole[shore]]))
+
+
+def _joined(shape: Ints, holes: Shapes) -> tuple[Ints, Shapes]:
+    """Join the holes of each shape that has many. Cut one by one, each hole would redraw all the earlier ones."""
+    order = np.argsort(shape, kind="stable")
+    names, starts, counts = np.unique(shape[order], return_index=True, return_counts=True)
+    holes = holes[order]
+    kept = np.repeat(counts <= _FEW_HOLES, counts)
+    for start, count in zip(starts[counts > _FEW_HOLES], counts[counts > _FEW_HOLES], strict=True):
+        holes[start] = shapely.union_all(holes[start : start + count])
+        kept[start] = True
+    return np.repeat(names, counts)[kept], holes[kept]

@@ -25,7 +25,7 @@ from .selection import cells_over
 from .shapes import extent, has_area, shapes_of, shifted
 from .slivers import hairline_width
 
-_SIZE = re.compile(r"\s*((?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*(km|m|deg|degrees?|°)\s*", re.IGNORECASE)
+_SIZE = re.compile(r"\s*((?:\d++\.?\d*+|\.\d+)(?:e[+-]?\d+)?)\s*(km|m|deg|degrees?|°)\s*", re.IGNORECASE)
 _EUROPE = (-32.0, 27.0, 45.0, 82.0)
 _ON_LATTICE = 1e-6  # of a cell
 

@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import sparse
 
 from .._util import progress
-from .._util.arrays import Floats, Shapes, sums_by
+from .._util.arrays import Floats, Ints, Shapes, sums_by
 from .._util.notes import Notes
 from ..errors import InputError, counted, first_few
 from ..geometry.measure import area_km2
@@ -42,6 +42,7 @@ class Ensemble:
     known: Floats  # n, NaN where not known
     factor: float
     seed: int
+    uncut: Shapes | None = None  # m, the shapes with the excluded land, where the prediction is zero
 
     def batches(self, count: int, seed: int | None) -> Iterator[Floats]:
         """``count`` draws of the pieces, a few at a time."""
@@ -67,7 +68,8 @@ class Ensemble:
         """Estimate, error and interval for each polygon."""
         support = self.support
         weight = None if support.kind == "total" else support.area if support.weight is None else support.weight
-        found = summarise(polygons, self.shapes, self.crs, self.pieces, self.batches(count, seed), weight, notes)
+        draws = self.batches(count, seed)
+        found = summarise(polygons, self.shapes, self.crs, self.pieces, draws, weight, notes, uncut=self.uncut)
         return {self.prediction.column(end): column for end, column in found.items()}
 
 
@@ -75,6 +77,14 @@ def check_draws(count: int, n_units: int) -> None:
     """Refuse a number of draws that memory would not hold."""
     if not 1 <= count <= MOST_STORED // n_units:
         raise InputError(f"For {counted(n_units, 'unit')}, ask for 1 to {MOST_STORED // n_units:,} draws, not {count}.")
+
+
+def _cover(polygons: gpd.GeoDataFrame, overlaps: tuple[Ints, Ints, Floats], predicted_area: Floats) -> Floats:
+    """The share of each polygon that has predictions, from its `intersections` with the shapes."""
+    polygon, shape, share = overlaps
+    covered = sums_by(polygon, share * np.nan_to_num(predicted_area)[shape], len(polygons))
+    own_area = area_km2(polygons.geometry.to_numpy(), polygons.crs)
+    return np.minimum(covered / np.where(own_area > 0, own_area, np.inf), 1)
 
 
 def summarise(
@@ -87,16 +97,20 @@ def summarise(
     notes: Notes,
     *,
     whole_units: bool = False,
+    uncut: Shapes | None = None,
 ) -> dict[str, Floats]:
     """Sum a prediction and its draws over polygons, or average them by ``weight``.
 
     A shape that a polygon cuts counts by its share of area. ``cover`` is the share of a polygon that has predictions.
+    It is measured on the ``uncut`` shapes, if land was excluded from them.
     """
     polygon, shape, share = intersections(polygons, shapes, crs)
     size = (len(polygons), len(shapes))
     overlap = sparse.csr_array((share * np.isfinite(pred[shape]), (polygon, shape)), shape=size)
-    own_area = area_km2(polygons.geometry.to_numpy(), polygons.crs)
-    cover = np.minimum(overlap @ np.nan_to_num(area_km2(shapes, crs)) / np.where(own_area > 0, own_area, np.inf), 1)
+    if uncut is None:
+        cover = _cover(polygons, (polygon, shape, share), area_km2(shapes, crs) * np.isfinite(pred))
+    else:
+        cover = _cover(polygons, intersections(polygons, uncut, crs), area_km2(uncut, crs) * np.isfinite(pred))
     if not cover.any():
         raise InputError("None of the other polygons meets a unit that has a prediction. Check the layer and its CRS.")
     if len(short := np.flatnonzero(cover < COVERED)):
@@ -112,7 +126,7 @@ def summarise(
         )
     if weight is not None:
         overlap = overlap @ sparse.diags_array(np.nan_to_num(weight))
-    size_of = overlap.sum(axis=1)
+    size_of = cover if weight is None else overlap.sum(axis=1)
     divisor = np.where(size_of > 0, 1 if weight is None else size_of, np.nan)
     estimate = overlap @ np.nan_to_num(pred) / divisor
     sums = np.hstack([overlap @ np.nan_to_num(batch.T) for batch in batches]) / divisor[:, None]

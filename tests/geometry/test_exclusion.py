@@ -56,3 +56,15 @@ def test_polygons_elsewhere_change_nothing():
     after, gone = exclude(pieces, layer([shapely.box(-9000, 0, -8000, 1000), None]))
     assert after is pieces
     assert not gone.any()
+
+
+def test_hundreds_of_ponds_in_a_piece_take_one_cut(monkeypatch):
+    x, y = np.random.default_rng(0).uniform(0, 1900, (2, 800))
+    ponds = layer(shapely.box(x, y, x + 30, y + 30))
+    pieces, _ = pieces_of()
+    cuts = []
+    difference = shapely.difference
+    monkeypatch.setattr(shapely, "difference", lambda *shapes: cuts.append(1) or difference(*shapes))
+    smaller, _ = exclude(pieces, ponds)
+    assert (pieces.area - smaller.area).sum() == pytest.approx(ponds.union_all().area / 1e6)
+    assert len(cuts) == 1

@@ -17,7 +17,7 @@ from ..errors import InputError
 from .flat import FlatTable, Layout, flatten, rebuild
 from .gpkg_rows import append_rows, is_plain
 from .polygon_type import as_given, as_one_type
-from .sql import fields_of, insert, quoted
+from .sql import quoted
 
 MOST_FIELDS = 1998  # SQLite's 2,000 columns, less the key and the geometry
 GDAL_ERRORS = (DataLayerError, DataSourceError)
@@ -44,8 +44,6 @@ def write_layer(table: FlatTable, path: Path, layer: str, *, key: str = "fid") -
             f"The layer '{layer}' has {len(table.fields):,} columns, and a GeoPackage holds {MOST_FIELDS:,}. "
             "Write .parquet or .csv, or use fewer columns."
         )
-    if layer == STYLES and _added_styles(table, path):
-        return
     direct = table.layout["rows"] >= _DIRECT_FROM and is_plain(table, geometry_type)
     through_gdal = slice(0 if direct else None)
     frame, options = table.frame().iloc[through_gdal], {"FID": free_name(key, table.fields)}
@@ -72,18 +70,6 @@ def write_layer(table: FlatTable, path: Path, layer: str, *, key: str = "fid") -
         _confirm(path, layer, table)
     except (*GDAL_ERRORS, sqlite3.Error) as error:
         raise OSError(f"the layer '{layer}' failed ({str(error).rpartition('failed: ')[2].strip()})") from error
-
-
-def _added_styles(table: FlatTable, path: Path) -> bool:
-    """Add the rows to the table of styles that a file has already, if it has one."""
-    with closing(sqlite3.connect(path)) as database, database:
-        known = {name.lower() for name in fields_of(database, STYLES)}
-        texts = {
-            name: c.dt.strftime("%Y-%m-%dT%H:%M:%S.000Z") for name, c in table.fields.items() if c.dtype.kind == "M"
-        }
-        if columns := {name: c.tolist() for name, c in (table.fields | texts).items() if name.lower() in known}:
-            insert(database, STYLES, columns)
-    return bool(known)
 
 
 def _has_arrow() -> bool:
@@ -129,7 +115,12 @@ def restore_layer(path: Path, layer: str, layout: Layout) -> pd.DataFrame:
 
 def connect(path: Path) -> sqlite3.Connection:
     """A connection that only reads."""
+    return sqlite3.connect(address(path, "ro"), uri=True)
+
+
+def address(path: Path, mode: str) -> str:
+    """The URI by which SQLite opens a file that exists, to read (``ro``) or to write as well (``rw``)."""
     uri = path.absolute().as_uri()
     if not uri.startswith("file:///"):  # a Windows share, whose host SQLite takes only as part of the path
         uri = uri.replace("file://", "file:////", 1)
-    return sqlite3.connect(f"{uri}?mode=ro", uri=True)
+    return f"{uri}?mode={mode}"

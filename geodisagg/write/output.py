@@ -91,16 +91,17 @@ def write_output(
     layers: Sequence[str],
 ) -> None:
     """Write the format that the extension names, whole or not at all. Only ``layers`` are replaced in a GeoPackage."""
-    check_output(path, overwrite=overwrite, inputs=inputs, formats=formats)
+    from .own_layers import replacing_layers, was_checked
+
+    # If a GeoPackage has appeared since the run began, the output is saved beside it.
+    check_output(path, overwrite=overwrite or was_checked(path), inputs=inputs, formats=formats)
     writer = formats.writers[path.suffix.lower()]
     write = getattr(import_module(f".{writer.module}", formats.package), writer.function)
     if _is_geopackage(path):
-        from .own_layers import replacing_layers
-
-        drafting = replacing_layers(path, layers)
-    else:
-        drafting = replacing(path)
-    with drafting as draft:
+        with replacing_layers(path, layers, overwrite=overwrite) as draft:
+            write(content, draft)
+        return
+    with replacing(path) as draft:
         write(content, draft)
         if not overwrite:
             # Another run may have written the same file in the meantime.

@@ -12,13 +12,14 @@ def quoted(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
 
 
-def tables_in(database: sqlite3.Connection) -> set[str]:
-    return {name for (name,) in database.execute("SELECT name FROM sqlite_master WHERE type IN ('table', 'view')")}
+def tables_in(database: sqlite3.Connection, schema: str = "main") -> set[str]:
+    rows = database.execute(f"SELECT name FROM {schema}.sqlite_master WHERE type IN ('table', 'view')")
+    return {name for (name,) in rows}
 
 
-def fields_of(database: sqlite3.Connection, table: str) -> set[str]:
+def fields_of(database: sqlite3.Connection, table: str, schema: str = "main") -> set[str]:
     """Empty for a table that is not there."""
-    return {name for (name,) in database.execute("SELECT name FROM pragma_table_info(?)", (table,))}
+    return {name for (name,) in database.execute("SELECT name FROM pragma_table_info(?, ?)", (table, schema))}
 
 
 def insert(database: sqlite3.Connection, table: str, columns: Mapping[str, list[Any]]) -> None:

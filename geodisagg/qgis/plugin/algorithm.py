@@ -12,7 +12,7 @@ from typing import Any
 from qgis import core
 
 from .fields import flagged, is_set, parameter, words
-from .layers import Sources, load_results
+from .layers import Sources, layers_from, load_results, refuse_unsaved_edits
 from .log import Progress, show_summary
 from .process import Cancelled, call, clean_environment
 
@@ -81,6 +81,7 @@ class Command(core.QgsProcessingAlgorithm):
             wanted = is_set(parameters.get(self.destination))
             path = self.parameterAsFileOutput(parameters, self.destination, context) if wanted else ""
             self.output = os.path.abspath(path) if path else ""
+            refuse_unsaved_edits(self.output, context)
             self.sources = Sources(context, self.output)
             self.arguments = self._arguments(parameters, context)
         except core.QgsProcessingException as error:
@@ -126,6 +127,9 @@ class Command(core.QgsProcessingAlgorithm):
     def postProcessAlgorithm(self, context: Any, feedback: Any) -> dict[str, Any]:
         path = self.results.get(self.destination, "")
         if path.lower().endswith(".gpkg") and context.project() is not None:
+            for layer in layers_from(path, context):
+                if not layer.isEditable():
+                    layer.reload()
             load_results(path, self.destination, context)
         return self.results
 

@@ -113,6 +113,21 @@ def _own_raster(layer: Any) -> str | None:
     return ":".join([os.path.abspath(file), *names]) if os.path.isfile(file) else None
 
 
+def layers_from(path: str, context: Any) -> list[Any]:
+    """The vector layers of the project that lie in a file."""
+    layers = context.project().mapLayers().values() if context.project() is not None else []
+    return [layer for layer in layers if isinstance(layer, core.QgsVectorLayer) and _is_in(layer, path)]
+
+
+def refuse_unsaved_edits(path: str, context: Any) -> None:
+    """Edits that are saved after the run would be applied to the rows of the new result."""
+    for layer in layers_from(path, context):
+        if layer.isModified():
+            raise core.QgsProcessingException(
+                f"The layer '{layer.name()}' lies in the output and has unsaved edits. Save or discard them first."
+            )
+
+
 def load_results(path: str, output: str, context: Any) -> None:
     """Have a GeoPackage's layers added to the project. Processing by itself would open them without their styles."""
     stem = os.path.splitext(os.path.basename(path))[0]

@@ -85,7 +85,7 @@ def _inspect(path: Path, layers: Collection[str]) -> str:
 
 
 def _merge(draft: Path, path: Path, layers: Collection[str], before: str) -> bool:
-    """Move the draft's layers into the GeoPackage at ``path``. Return False if there is none, and so nothing to keep."""
+    """Move the draft's layers into the GeoPackage at ``path``. Return False if there is none."""
     if not _may_be_database(path):
         return False
     with _opened(path, _WAIT_AFTER_WORK) as database:

@@ -1,16 +1,29 @@
-"""A small synthetic study area, and the command line run in process."""
+"""A guard against the network, a small synthetic study area, and the command line run in process."""
 
+import sys
 from dataclasses import dataclass
 
 import geopandas as gpd
 import numpy as np
 import pytest
 import shapely
+from loopback_only import refuse_other_hosts
 
 from geodisagg.cli import main
 
 SIDE = 15
 WEST, SOUTH = 4_200_000, 3_000_000
+
+sys.addaudithook(refuse_other_hosts)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _empty_mirror(tmp_path_factory):
+    """A subprocess has no audit hook. With an empty folder as its mirror, it asks no host for data."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("GEODISAGG_MIRROR", str(tmp_path_factory.mktemp("mirror")))
+        patch.setenv("GEODISAGG_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield
 
 
 @pytest.fixture

@@ -84,14 +84,14 @@ def _scratch(parent: Path) -> Iterator[Path]:
     folder = parent / f"{_PREFIX}{secrets.token_hex(4)}{_SUFFIX}"
     os.mkdir(folder, 0o777 if _WINDOWS else 0o700)
     try:
-        with _lock(folder):
+        with folder_lock(folder):
             yield folder
     finally:
         shutil.rmtree(folder, ignore_errors=True)
 
 
 @contextmanager
-def _lock(folder: Path) -> Iterator[bool]:
+def folder_lock(folder: Path) -> Iterator[bool]:
     """Whether this process now holds the folder. The lock ends with the process, however that ends."""
     handle = os.open(folder / "lock", os.O_RDWR | os.O_CREAT) if _WINDOWS else os.open(folder, os.O_RDONLY)
     try:
@@ -112,7 +112,7 @@ def _sweep(parent: Path) -> None:
     for folder in parent.glob(f"{_PREFIX}*{_SUFFIX}"):
         with suppress(OSError):
             if any(folder.glob(f"{_DRAFT}*")):
-                with _lock(folder) as abandoned:
+                with folder_lock(folder) as abandoned:
                     if not abandoned:
                         continue
                 shutil.rmtree(folder)

@@ -32,6 +32,16 @@ def bar(label: str, total: int | None = None) -> AbstractContextManager[tqdm]:
     return tqdm(desc=label, total=total, delay=1, leave=False, unit="step", disable=None if _shown.get() else True)
 
 
+def announce(text: str) -> None:
+    """Say at once what is about to happen, on a terminal or not."""
+    if not _shown.get():
+        return
+    if os.environ.get("GEODISAGG_PROGRESS") == "json":
+        _Lines(text, None).update(0)
+    else:
+        tqdm.write(text, file=sys.stderr)
+
+
 class _Lines(tqdm):
     def __init__(self, label: str, total: int | None) -> None:
         super().__init__(total=total, disable=True)

@@ -13,6 +13,7 @@ from typing import Any, Literal, TypeAlias
 
 import pandas as pd
 
+from ._util import progress
 from ._util.spelling import Given, names_keywords
 from .errors import GeodisaggWarning, InputError
 from .options.checks import check_names, check_options
@@ -47,7 +48,9 @@ def _command(command: str) -> Callable[[Callable[Given, Result]], Callable[Given
 
 def _run(command: str, given: dict[str, Any]) -> Result:
     given = {"fine" if name == "layer" else name: value for name, value in given.items()}
-    found = execute(command, check_options(command, given, partial(from_manifest, start=Path.cwd())))
+    with progress.showing(not given["quiet"]):  # A data set of the manifest may be downloaded here.
+        options = check_options(command, given, partial(from_manifest, start=Path.cwd()))
+    found = execute(command, options)
     found.run = replace(found.run, notes=function_front(command).notes(found.run.notes))
     for text in () if given["quiet"] else found.warnings:
         warnings.warn(text, GeodisaggWarning, stacklevel=5)
@@ -81,6 +84,7 @@ def disaggregate(
     dash: Literal["zero", "missing"] = "zero",
     missing: Names = (),
     covariates: Covariate | Sequence[Covariate] = (),
+    open_data: bool = False,
     intensive: Names = (),
     fill: Literal["zero", "mean", "median"] | None = None,
     zonal: Literal["auto", "rasterstats", "exactextract"] = "auto",
@@ -175,6 +179,8 @@ def disaggregate(
         The numbers that stand for a missing value, or none; by default they are recognised.
     covariates : list, optional
         Columns of ``fine``, and LandCover, Raster, Lines, Points or Polygons.
+    open_data : bool, default False
+        Download land cover, population and built-up area for the zones, and add them as covariates.
     intensive : str or list of str, optional
         Columns of ``fine`` that are densities, shares or heights, and not amounts.
     fill : {"zero", "mean", "median"}, optional
@@ -295,6 +301,7 @@ def extend(
     dash: Literal["zero", "missing"] = "zero",
     missing: Names = (),
     covariates: Covariate | Sequence[Covariate] = (),
+    open_data: bool = False,
     intensive: Names = (),
     fill: Literal["zero", "mean", "median"] | None = None,
     zonal: Literal["auto", "rasterstats", "exactextract"] = "auto",
@@ -367,6 +374,8 @@ def extend(
         The numbers that stand for a missing value, or none; by default they are recognised.
     covariates : list, optional
         Columns of ``layer``, and LandCover, Raster, Lines, Points or Polygons.
+    open_data : bool, default False
+        Download land cover, population and built-up area for the zones, and add them as covariates.
     intensive : str or list of str, optional
         Columns of ``layer`` that are densities, shares or heights, and not amounts.
     fill : {"zero", "mean", "median"}, optional
@@ -474,6 +483,7 @@ def validate(
     dash: Literal["zero", "missing"] = "zero",
     missing: Names = (),
     covariates: Covariate | Sequence[Covariate] = (),
+    open_data: bool = False,
     intensive: Names = (),
     fill: Literal["zero", "mean", "median"] | None = None,
     zonal: Literal["auto", "rasterstats", "exactextract"] = "auto",
@@ -549,6 +559,8 @@ def validate(
         The numbers that stand for a missing value, or none; by default they are recognised.
     covariates : list, optional
         Columns of ``fine``, and LandCover, Raster, Lines, Points or Polygons.
+    open_data : bool, default False
+        Download land cover, population and built-up area for the zones, and add them as covariates.
     intensive : str or list of str, optional
         Columns of ``fine`` that are densities, shares or heights, and not amounts.
     fill : {"zero", "mean", "median"}, optional

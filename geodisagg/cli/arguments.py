@@ -23,7 +23,7 @@ _COMMANDS = {
     "check": ("report what a run would meet, without fitting", "COARSE [FINE | --grid SIZE] --value COL..."),
     "report": ("write a result as one HTML page", "RESULT.gpkg [-o PAGE.html]"),
     "demo": ("write a synthetic country and run on it", "[DIR]"),
-    "data": ("list, verify or download the data sets of a manifest", "[list | verify | download] [NAME...]"),
+    "data": ("list, download or clear data sets, and check their services", "[ACTION] [NAME...]"),
     "qgis-plugin": ("build the QGIS plugin, to add with Install from ZIP", "[-o FILE.zip]"),
     "install-qgis": ("add a dialog for run to QGIS's Processing toolbox", "[--folder DIR]"),
 }
@@ -117,15 +117,24 @@ def parser_of(command: str, say: Callable[[Text], str] = str) -> argparse.Argume
         for name in ("overwrite", "quiet", *(["json"] if command == "demo" else [])):
             _add_option(parser, name, definitions("run")[name], command, say)
     if command == "data":
-        parser.add_argument("action", nargs="?", default="list", choices=("list", "verify", "download"))
-        parser.add_argument("names", nargs="*", default=[], metavar="NAME", help="by default all data sets")
-        parser.add_argument("--manifest", metavar="FILE.toml", help="by default the nearest data_manifest.toml")
-        parser.add_argument("--json", action="store_true", help="print the list as JSON")
+        _add_data(parser)
     if command == "qgis-plugin":
         add_plugin_arguments(parser)
     if command == "install-qgis":
         parser.add_argument("--folder", metavar="DIR", help="QGIS's folder of Processing scripts, if not the usual")
     return parser
+
+
+def _add_data(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    actions = "clear empties the cache of open data, and check tries its services; list by default"
+    add("action", nargs="?", default="list", choices=("list", "verify", "download", "clear", "check"), help=actions)
+    add("names", nargs="*", default=[], metavar="NAME", help="by default all data sets")
+    add("--area", metavar="FILE", help="download the open data that covers these polygons")
+    add("--step", metavar="YEAR", help="download this year of open data that has several")
+    add("--to", metavar="FOLDER", help="copy the downloads into this folder, to use as GEODISAGG_MIRROR")
+    add("--manifest", metavar="FILE.toml", help="by default the nearest data_manifest.toml")
+    add("--json", action="store_true", help="print the list as JSON")
 
 
 def _add_inventory(parser: argparse.ArgumentParser) -> None:

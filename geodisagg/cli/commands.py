@@ -11,6 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from .._util import progress
 from .._util.spelling import Front
 from ..errors import InputError
 from ..messages import Mention, Message
@@ -52,7 +53,9 @@ def _options(command: str, given: Given, config: Path | None) -> tuple[Options, 
     check_options(command, given)  # before any heavy library is loaded
     from ..pipeline.provenance import from_manifest, input_files
 
-    options = check_options(command, given, partial(from_manifest, start=config.parent if config else Path.cwd()))
+    locate = partial(from_manifest, start=config.parent if config else Path.cwd())
+    with progress.showing(not given.get("quiet")):  # A data set of the manifest may be downloaded here.
+        options = check_options(command, given, locate)
     return options, input_files(options) + ([config] if config else [])
 
 
@@ -156,7 +159,9 @@ def _data(given: Given) -> None:
     from ..datasets.manifest import data_command
 
     manifest = Path(given["manifest"]) if "manifest" in given else None
-    rows, fine = data_command(given["action"], given["names"], manifest)
+    wishes = {name: given.get(name) for name in ("area", "to", "step")}
+    with progress.showing(True):
+        rows, fine = data_command(given["action"], given["names"], manifest, **wishes)
     if given.get("json"):
         print(json.dumps(rows, indent=2, default=str))
     else:
@@ -164,7 +169,7 @@ def _data(given: Given) -> None:
             details = [f"  {key + ':':<10}{value}" for key, value in row.items() if key != "name" and value]
             print("\n".join([str(row["name"]), *details]))
     if not fine:
-        raise InputError("Some data sets are missing or do not match their checksums: see the list above.")
+        raise InputError("Some data sets are missing, damaged or out of reach: see the list above.")
 
 
 def _install_qgis(given: Given) -> None:

@@ -20,7 +20,7 @@ from .legends import choose_classes, corine_class, listed_classes, read_legend
 from .measured import Column, Setting, class_labels, given_name, report_cover, slug
 from .origins import FeatureSource, Origin, PixelSource
 from .raster.tallies import MAX_CLASSES, tally_classes, too_many_classes
-from .raster.zonal import opened, zonal
+from .raster.zonal import opened, with_sea_covered, zonal
 from .vector.features import elsewhere, read_near
 from .vector.polygons import shares_in_pieces
 
@@ -109,7 +109,8 @@ def _from_raster(spec: LandCover, asked: list[str], label: Text, setting: Settin
         raise too_many_classes(label)
     areas = {f"{code + 0:.12g}": sums[code] for code in sorted(sums)}
     origin = Origin(PixelSource(spec, found.missing), tuple(sorted(sums)))
-    return areas, found.cover, of_raster(bands[0], asked, setting.pieces), origin
+    cover = with_sea_covered(found.cover, spec.source, setting)
+    return areas, cover, of_raster(bands[0], asked, setting.pieces), origin
 
 
 def _from_polygons(spec: LandCover, asked: list[str], label: Text, setting: Setting) -> Measured:

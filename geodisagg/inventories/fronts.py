@@ -11,6 +11,7 @@ SET_BY_INVENTORY |= {name for name, definition in DEFINITIONS.items() if definit
 
 #: The options that a key without regional statistics may set.
 PROXY_OPTIONS = {"proxy", "fallback", "only_where", "exclude", "covariates", "intensive", "fill", "zonal", "subset"}
+PROXY_OPTIONS |= {"open_data"}
 PROXY_OPTIONS |= {"fine_table", "fine_key", "fine_where", "fine_sheet", "crs", "encoding", "decimal", "dash", "missing"}
 
 

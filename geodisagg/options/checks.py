@@ -12,6 +12,7 @@ from ..errors import InputError, check_choice, suggest
 from ..messages import Advice, Message
 from .definitions import DEFAULTS, DEFINITIONS, Options, definitions, mention
 from .families import FAMILIES, SAMPLING, choose_models
+from .open_data import with_usual_open_data
 from .specs import Covariate
 
 _NEEDS = {
@@ -33,6 +34,8 @@ def check_options(command: str, given: Mapping[str, Any], locate: Callable[[Any]
     typed = {name: value for name, value in typed.items() if not isinstance(value, tuple) or value}
     if command != "run":
         _use_one_table(typed)
+    if typed.get("open_data"):
+        typed["covariates"] = with_usual_open_data(typed.get("covariates", ()))
     options = Options(**typed)
     _check_layers(command, options)
     _check_models(command, options)

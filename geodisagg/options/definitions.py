@@ -82,6 +82,8 @@ class Options:
 
     covariates: tuple[Covariate, ...] = _option((), "covariates", "covariates", Message(
         "columns of {FINE}, and LandCover, Raster, Lines, Points or Polygons"))
+    open_data: bool = _option(False, "switch", "covariates", "download land cover, population and built-up area for "
+                              "the zones, and add them as covariates")
     intensive: tuple[str, ...] = _option((), "texts", "covariates", Message("columns of {FINE} that are densities, "
                                          "shares or heights, and not amounts"), "COL")
     fill: str | None = _option(None, "text", "covariates", "fill missing covariate values",

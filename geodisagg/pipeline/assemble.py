@@ -86,7 +86,7 @@ def assemble(command: str, study: Study, fits: list[Fitted], options: Options, n
             predictions=tuple(predictions),
             covariates=tuple(name for name in _covariate_columns(study, new_name) if name in units.columns),
             options=recorded(command, options, weight),
-            inputs=checksums(options),
+            inputs=checksums(options) + study.fetched,
             notes=tuple(notes),
             labels=study.labels,
         ),

@@ -22,10 +22,12 @@ class Level:
             return text.replace(mark, self.entry)
         return text
 
-    def spec(self, spec: Covariate) -> Covariate:
+    def spec(self, spec: "Covariate | ByLevel") -> Covariate:
         """A covariate for this level: the same object if it does not depend on the level."""
         if isinstance(spec, str):
             return self.name(spec)
+        if isinstance(spec, ByLevel):
+            return spec[self]
         changed: dict[str, Any] = {}
         for setting in fields(spec):
             given = getattr(spec, setting.name)
@@ -34,6 +36,10 @@ class Level:
                 if isinstance(at_level, str | tuple) and at_level != given:
                     changed[setting.name] = at_level
         return replace(spec, **changed) if changed else spec
+
+
+class ByLevel(dict[Level, Covariate]):
+    """A covariate that is already worked out for each level."""
 
 
 def at_levels(names: Sequence[str | None], levels: Sequence[Level]) -> tuple[str, ...]:

@@ -23,6 +23,7 @@ from .gaps import report_coverage, report_known_outside, report_unknown_zones
 from .loading import extend_layers, levels_of, run_layers, validate_layers
 from .lookup import lookups, measured_columns
 from .masks import without_excluded
+from .open_data import with_open_data
 from .requests import reading_of
 from .study import Layers, Study
 from .variables import make_variables
@@ -55,11 +56,13 @@ def study_of(command: str, layers: Layers, options: Options, notes: Notes, W: sp
     """
     choices = choose_models(command, options)
     _refuse_early(layers, choices, options)
+    levels = levels_of(layers.origins)
+    with_files, fetched = with_open_data(options, levels, layers.pieces, notes)
     layers = without_excluded(layers, options, notes)
     if layers.uncut is not None:
         W = None  # Pieces that were cut may no longer touch.
 
-    by_level = lookups(layers, levels_of(layers.origins), options, notes)
+    by_level = lookups(layers, levels, with_files, notes)
     lookup = next(iter(by_level.values()))
     measured, labels = measured_columns(by_level)
     if both := set(lookup.covariates.names) & set(layers.truths):
@@ -82,7 +85,7 @@ def study_of(command: str, layers: Layers, options: Options, notes: Notes, W: sp
     report_known_outside(layers, variables, notes)
     weight_column = None if options.weight is None else lookup.resolve(options.weight, Message("{--weight}"))
     regions = None if options.region is None else attributes.regions(layers, options.region, notes)
-    return Study(layers, variables, margins, measured, labels, weight_column, regions, areas=None)
+    return Study(layers, variables, margins, measured, labels, weight_column, regions, areas=None, fetched=fetched)
 
 
 def _refuse_early(layers: Layers, choices: tuple[Choice, ...], options: Options) -> None:

@@ -10,9 +10,10 @@ from typing import Any
 
 import pandas as pd
 
+from ..errors import InputError
 from ..options.checks import is_given
 from ..options.definitions import DEFINITIONS, Options, definitions
-from ..read.sources import Registered, sha256_of, source_files
+from ..read.sources import Registered, is_awaited, sha256_of, source_files
 from .each import Level
 
 _SOURCES = tuple(name for name, definition in DEFINITIONS.items() if definition.form == "source")
@@ -21,7 +22,11 @@ _UNRECORDED = ("scheduler", "quiet", "verbose", "json", "overwrite")
 
 
 def sources(options: Options) -> Iterator[tuple[str, Any]]:
-    """Every input, with its role."""
+    """Every input, with its role. Open data that waits for the study area is left out, as it has no files yet."""
+    return ((role, source) for role, source in _named_sources(options) if not is_awaited(source))
+
+
+def _named_sources(options: Options) -> Iterator[tuple[str, Any]]:
     for name in _SOURCES:
         if getattr(options, name) is not None:
             yield name, getattr(options, name)
@@ -55,9 +60,11 @@ def from_manifest(source: Any, start: Path) -> Any:
 
     name, colon, layer = source.removeprefix("data:").partition(":")
     entry = resolve(name, start)
-    path = Registered(f"{entry.path}{colon}{layer}")
-    path.crs = entry.crs
-    return path
+    if entry.covariate or entry.parts:
+        if colon:
+            raise InputError(f"data:{name} has no layers, so leave out ':{layer}'.")
+        return Registered.of(source, entry, None)
+    return Registered.of(f"{entry.path}{colon}{layer}", entry, entry.about)
 
 
 def checksums(options: Options) -> tuple[dict[str, str], ...]:
@@ -69,7 +76,10 @@ def source_checksums(role: str, source: Any) -> list[dict[str, str]]:
     """A row for a frame, or a row for each file behind a path."""
     if not isinstance(source, str):
         return [{"role": role, "source": _plain(source), "sha256": _frame_checksum(source)}]
-    return [{"role": role, "source": str(path), "sha256": sha256_of(path)} for path in source_files(source)]
+    if is_awaited(source):
+        return []
+    about = source.about if isinstance(source, Registered) and source.about else {}
+    return [{"role": role, "source": str(path), "sha256": sha256_of(path)} | about for path in source_files(source)]
 
 
 def _frame_checksum(source: Any) -> str:

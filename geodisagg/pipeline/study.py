@@ -87,6 +87,7 @@ class Study:
     weight: Any  # the true name of the column of weights
     regions: Regions | None
     areas: gpd.GeoDataFrame | None
+    fetched: tuple[dict[str, str], ...] = ()  # the files of open data, as a result records them
 
     def problem(self, variable: Variable) -> Problem:
         """The arrays that a variable's model sees."""

@@ -34,7 +34,7 @@ class DialogField:
 
 
 # In front, in this order. All others are under Advanced.
-_USUAL = "COVARIATE LANDCOVER CLASSES RASTER LINES LINES_BY POINTS PROXY MODEL UNIT"
+_USUAL = "OPEN_DATA COVARIATE LANDCOVER CLASSES RASTER LINES LINES_BY POINTS PROXY MODEL UNIT"
 _FRONT = {
     **dict.fromkeys(("run", "check"), f"COARSE VALUE KIND FINE GRID {_USUAL}"),
     "downscale": f"COARSE VALUE KIND FINE GRID {_USUAL}",

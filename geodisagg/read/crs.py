@@ -9,6 +9,7 @@ from pyproj.exceptions import CRSError, ProjError
 from .._util.arrays import Floats
 from .._util.notes import Notes
 from ..errors import InputError
+from ..geometry.seams import seam_of
 from ..messages import Advice, Message, Text
 
 _FAR_DEGREES = 25.0  # this far outside its area of use, a projection is probably not the one that was meant
@@ -124,10 +125,16 @@ def _looks_like_degrees(crs: CRS, bounds: Floats, areal: bool) -> str | None:
 
 
 def _in_degrees(crs: CRS, bounds: Floats) -> Floats:
-    """Longitude and latitude of the middle of an extent."""
-    x, y = (bounds[:2] + bounds[2:]) / 2
+    """Longitude and latitude of the middle of an extent.
+
+    The middle of a tile at the rim of a world map may be off the globe. Its point nearest to the origin then counts.
+    """
     try:
-        return np.array(Transformer.from_crs(crs, crs.geodetic_crs, always_xy=True).transform(x, y))
+        move = Transformer.from_crs(crs, crs.geodetic_crs, always_xy=True).transform
+        place = np.array(move(*(bounds[:2] + bounds[2:]) / 2))
+        if not np.isfinite(place).all() and seam_of(crs) is not None:
+            place = np.array(move(*np.clip(0, bounds[:2], bounds[2:])))
+        return place
     except ProjError:
         return np.full(2, np.inf)
 

@@ -33,9 +33,33 @@ _INSIDE = re.compile(r"(.+?\.(?:zip|gdb|gpkg))[/\\](.+)", re.IGNORECASE)  # as W
 
 
 class Registered(str):
-    """The path of a data set from the manifest, with the CRS that the manifest gives it."""
+    """The path of a data set from the manifest, with what the manifest says of it.
+
+    Open data keeps its name, ``data:NAME``, until the study area is known. It has no ``about`` until then.
+    """
 
     crs: str | None = None
+    entry: Any = None
+    about: dict[str, str] | None = None  # what a result records, such as the edition and the credit
+
+    @classmethod
+    def of(cls, path: str, entry: Any, about: dict[str, str] | None) -> "Registered":
+        source = cls(path)
+        source.crs = entry.crs
+        source.entry = entry
+        source.about = about
+        return source
+
+
+def is_awaited(source: Any) -> bool:
+    """Whether a source names open data that is still to be fetched."""
+    return isinstance(source, Registered) and source.about is None
+
+
+def manifest_entry(source: Any) -> Any:
+    """The entry of the manifest behind a source or its tiles, or None."""
+    first = source[0] if isinstance(source, list | tuple) and source else source
+    return first.entry if isinstance(first, Registered) else None
 
 
 def crs_for(source: Any, crs: Any) -> Any:
@@ -49,6 +73,9 @@ def is_path(source: Any) -> bool:
 
 def split_source(source: Any) -> tuple[Path, str | None]:
     """The file and the layer of ``path``, ``path:layer``, or the names that QGIS and GDAL give a source."""
+    if is_awaited(source):
+        use = "a covariate" if source.entry.covariate else "a covariate, or the sea of an inventory"
+        raise InputError(f"{source} is fetched for the zones of a run, so it can only be {use}.")
     text = os.path.expanduser(os.fspath(source))
     file, layer = (text, None) if os.path.exists(text) and not _REMOTE.match(text) else _file_and_layer(text)
     if _REMOTE.match(file):

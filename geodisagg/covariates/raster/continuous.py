@@ -11,7 +11,7 @@ from ...read.grids.band import Band
 from ..measured import Column, Setting, filled, report_cover, slug, stem
 from ..origins import Origin, PixelSource
 from .tallies import tally_values
-from .zonal import opened, zonal
+from .zonal import opened, with_sea_covered, zonal
 
 
 def measure_raster(spec: Raster, setting: Setting) -> Column:
@@ -30,7 +30,8 @@ def measure_raster(spec: Raster, setting: Setting) -> Column:
         raise InputError(Message("{label} has no data under the units. Check the file and its CRS.", label=band.label))
     _report_values(band, sums, spec.stat, setting)
     if spec.stat == "sum":
-        report_cover(found.cover, band.label, "The rest counts as zero.", setting)
+        cover = with_sea_covered(found.cover, spec.source, setting)
+        report_cover(cover, band.label, "The rest counts as zero.", setting)
         return Column(name, sums["sum"], origin=origin)
 
     report_cover(found.cover, band.label, "Means are of the covered part.", setting)

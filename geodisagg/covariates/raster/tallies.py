@@ -73,4 +73,6 @@ def tally_values(sample: Sample, band: "Band") -> tuple[dict[Any, Floats], Float
     values = stored.astype(float) * band.scale + band.offset
     area = sample.sums(sample.km2)
     sums |= {"sum": sample.sums(values * sample.fraction), "integral": sample.sums(values * sample.km2), "area": area}
+    if band.content.per_km2:
+        sums["sum"] = sums["integral"]
     return sums, area

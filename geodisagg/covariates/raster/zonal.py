@@ -19,7 +19,7 @@ from ...read.grids.band import Band
 from ...read.grids.choice import GridChoice
 from ...read.grids.files import grid_files
 from ...read.grids.opening import open_bands
-from ...read.sources import crs_for, name_of_source
+from ...read.sources import crs_for, manifest_entry, name_of_source
 from .. import coverage
 from ..footprints import Footprints, by_ground, of_cells, of_shapes
 from ..measured import Setting, not_meeting
@@ -76,9 +76,12 @@ def opened(source: Any, role: Text, step: Any, band: Any, setting: Setting) -> I
     """The raster of a covariate: one band, or one for each lattice that its tiles lie on."""
     label, steps = name_of_source(source, role), () if step is None else tuple(str(step).split(","))
     with grid_files(source, role, label) as files:
-        yield open_bands(
-            files, GridChoice(steps, band=band), label, crs_for(source, setting.reading.crs), setting.notes
-        )
+        crs = crs_for(source, setting.reading.crs)
+        bands = open_bands(files, GridChoice(steps, band=band), label, crs, setting.notes)
+        entry = manifest_entry(source)
+        if entry is not None and entry.per_km2:
+            bands = [replace(own, content=replace(own.content, per_km2=True, not_total=None)) for own in bands]
+        yield bands
 
 
 def zonal(bands: list[Band], tally: Tally, setting: Setting) -> Tallied:
@@ -115,6 +118,19 @@ def tallied(bands: list[Band], tally: Tally, setting: Setting) -> Tallied:
     if setting.zonal == "rasterstats":
         _report_centreless(bands[0], all_seen, all_inside, setting)
     return Tallied(sums, np.minimum(cover, 1), codes, meets=bool((all_inside > 1e-9).any()))
+
+
+def with_sea_covered(cover: Floats, source: Any, setting: Setting) -> Floats:
+    """The tiles of a worldwide map have no data at sea, which is no gap. Mostly empty units are still reported."""
+    entry = manifest_entry(source)
+    if entry is None or not entry.parts:
+        return cover
+    at_sea = 1 - np.average(cover, weights=setting.pieces.area)
+    if at_sea > 0.5:
+        return cover
+    if at_sea >= 0.001:
+        setting.notes.info("data", f"data:{entry.name} takes {at_sea:.1%} of the units' area for sea.")
+    return np.ones(len(cover))
 
 
 def _answers(tasks: list[_Task], label: Text, setting: Setting) -> tuple[list[_Answer], tuple[float, ...]]:

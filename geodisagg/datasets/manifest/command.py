@@ -1,30 +1,81 @@
-"""What ``geodisagg data`` does: list, verify or download, with a row to print for each data set."""
+"""What ``geodisagg data`` does, with a row to print for each data set."""
 
 import os
 from pathlib import Path
 
 from ..._util.spelling import in_plain_words
 from ...errors import InputError, first_few, suggest
+from ...messages import Message
+from ...options.open_data import USUAL
+from . import open_commands
+from .cache import cached_files
 from .entries import Entry, Manifest, open_manifest
-from .fetching import checksum, fetch, remedy, verify
+from .fetching import fetch, remedy, verify
+from .open_commands import Row
+from .soundness import checksum
 
-ACTIONS = ("list", "verify", "download")
-Row = dict[str, str | None]
+ACTIONS = ("list", "verify", "download", "clear", "check")
 
 
-def data_command(action: str, names: list[str], manifest: Path | None) -> tuple[list[Row], bool]:
+def data_command(
+    action: str,
+    names: list[str],
+    manifest: Path | None,
+    area: str | None = None,
+    to: str | None = None,
+    step: str | None = None,
+) -> tuple[list[Row], bool]:
     """The rows for these data sets, or for all, and whether all is well. One fault does not stop the others."""
     if action not in ACTIONS:
         raise InputError(f"`geodisagg data` has no action '{action}'. {suggest(action, ACTIONS)}")
     found = open_manifest(manifest, Path.cwd())
-    entries = [found.entry(name) for name in names or found.entries]
+    if action != "download" and (area or to or step):
+        raise InputError(Message("Only `geodisagg data download` takes {--area}, {--to} and {--step}."))
+    if to and not names and not area:
+        raise InputError(Message("Name the data sets to put in the folder, or give {--area}."))
+    if area and not names:
+        names = list(USUAL)
+    entries = [found.entry(name) for name in names] or _unnamed(action, found)
     if action == "list":
         return [_listed(entry) for entry in entries], True
-    rows = [_checked(found, entry, download=action == "download", named=bool(names)) for entry in entries]
+    if action == "clear":
+        return open_commands.cleared(entries if names else None), True
+    rows = []
+    if action == "check":
+        rows = [open_commands.tried(entry) for entry in entries]
+    elif action == "verify":
+        for entry in entries:
+            if entry.origin == "open":
+                rows.append(open_commands.verified(entry))
+            else:
+                rows.append(_checked(found, entry, download=False, named=bool(names)))
+    else:
+        rows = [_downloaded(found, entry, bool(names), to) for entry in entries if entry.origin != "open"]
+        rows += open_commands.downloaded([entry for entry in entries if entry.origin == "open"], area, to, step)
     return rows, not any(row["problem"] for row in rows)
 
 
+def _unnamed(action: str, manifest: Manifest) -> list[Entry]:
+    """The data sets that are meant when none is named. Open data is downloaded only by name."""
+    own = [entry for entry in manifest.entries.values() if entry.origin != "open"]
+    open_data = [entry for entry in manifest.all_entries.values() if entry.origin == "open"]
+    if action == "list":
+        return own + open_data
+    if action == "verify":
+        return own + [entry for entry in open_data if cached_files(entry.path)]
+    return own if action == "download" else open_data
+
+
+def _downloaded(manifest: Manifest, entry: Entry, named: bool, to: str | None) -> Row:
+    row = _checked(manifest, entry, download=True, named=named)
+    if to and entry.url and not row["problem"]:
+        open_commands.copy_to_mirror(entry.path, entry.url, to)
+    return row
+
+
 def _listed(entry: Entry) -> Row:
+    if entry.origin == "open":
+        return open_commands.listed(entry)
     present = os.path.exists(entry.path)
     return {
         "name": entry.name,

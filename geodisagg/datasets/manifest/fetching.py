@@ -1,14 +1,18 @@
 """Bringing a data set to its path, and checking it there."""
 
-import hashlib
 import os
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
+from ..._util import progress
 from ..._util.atomic import replacing
 from ...errors import InputError, suggest
+from . import transfer
+from .cache import download_failed
 from .entries import Entry, Manifest, open_manifest
-
-_TIMEOUT = 30  # seconds of silence from a server
+from .open_data import bring, order_for
+from .soundness import checksum, fault_of_checksum
 
 
 def dataset(name: str, manifest: str | os.PathLike[str] | None = None) -> Path:
@@ -19,7 +23,7 @@ def dataset(name: str, manifest: str | os.PathLike[str] | None = None) -> Path:
     name : str
         A data set of the manifest. One that cannot be had, or that has changed, raises `InputError`.
     manifest : path, optional
-        By default the nearest ``data_manifest.toml`` from the working directory upward, or else the package's own.
+        By default the nearest ``data_manifest.toml`` from the working directory upward. It adds to the package's own.
 
     Returns
     -------
@@ -30,16 +34,25 @@ def dataset(name: str, manifest: str | os.PathLike[str] | None = None) -> Path:
     >>> gd.dataset("columbus").name
     'columbus.shp'
     """
-    return fetch(open_manifest(manifest, Path.cwd()), name).path
+    with progress.showing(True):
+        return fetch(open_manifest(manifest, Path.cwd()), name).path
 
 
 def resolve(name: str, start: Path) -> Entry:
-    """As `dataset`, looking upward from ``start``, and with all that the manifest says of the data set."""
-    return fetch(open_manifest(None, start), name)
+    """As `dataset`, looking upward from ``start``, and with all that the manifest says of the data set.
+
+    Open data that is a covariate, or that comes in parts, is not fetched yet: that waits until the area is known.
+    """
+    manifest = open_manifest(None, start)
+    entry = manifest.entry(name)
+    return entry if entry.covariate or entry.parts else fetch(manifest, name)
 
 
 def fetch(manifest: Manifest, name: str) -> Entry:
     entry = manifest.entry(name)
+    if entry.origin == "open":
+        return _fetch_whole(entry)
+    manifest = manifest.home_of(entry)
     if not os.path.exists(entry.path) and entry.origin in ("url", "synthetic"):
         if not entry.path.is_relative_to(manifest.root):
             raise InputError(
@@ -49,6 +62,17 @@ def fetch(manifest: Manifest, name: str) -> Entry:
         (_download if entry.origin == "url" else _generate)(entry)
     verify(entry)
     return entry
+
+
+def _fetch_whole(entry: Entry) -> Entry:
+    if entry.parts:
+        raise InputError(
+            f"data:{entry.name} is fetched for a study area, so it has no single file. Name it in a run, or use "
+            "`geodisagg data download` with an area."
+        )
+    (order,) = bring([order_for(entry, entry.year, None)])
+    (file,) = order.files
+    return replace(entry, path=file.path, edition=order.about(file)["edition"])
 
 
 def verify(entry: Entry) -> None:
@@ -77,15 +101,6 @@ def remedy(entry: Entry) -> str:
     return f"`geodisagg data download {entry.name}` puts it there, and so does its first use."
 
 
-def checksum(path: Path, algorithm: str = "sha256") -> str:
-    try:
-        with path.open("rb") as file:
-            digest = hashlib.file_digest(file, lambda: hashlib.new(algorithm, usedforsecurity=False))
-    except OSError as error:
-        raise InputError(f"Cannot read '{path}' for its checksum: {error.strerror}.") from error
-    return f"{algorithm}:{digest.hexdigest()}"
-
-
 def _check_crs(entry: Entry) -> None:
     import pyproj
 
@@ -109,8 +124,6 @@ def _generate(entry: Entry) -> None:
 
 
 def _download(entry: Entry) -> None:
-    import pooch
-
     failed = f"Could not download '{entry.name}' from {entry.url}"
     expected = entry.checksums.get(entry.path)
     if expected is None:
@@ -124,25 +137,6 @@ def _download(entry: Entry) -> None:
         raise InputError(f"{failed}: cannot make the folder '{entry.path.parent}' ({error.strerror}).") from error
     with replacing(entry.path) as draft:
         try:
-            pooch.HTTPDownloader(progressbar=os.isatty(2), chunk_size=2**16, timeout=_TIMEOUT)(entry.url, draft, None)
-        except (OSError, ValueError) as error:  # the errors of requests are among these
-            raise InputError(f"{failed}: {_reason(error)}. Nothing was saved. Check the url, or try again.") from error
-        if (found := checksum(draft, expected.partition(":")[0])) != expected:
-            raise InputError(
-                f"{failed}: what came ({draft.stat().st_size:,} bytes) has the checksum {found}, not {expected}. "
-                "Nothing was saved. It was cut short, is a login page, or is another edition than the manifest's."
-            )
-
-
-def _reason(error: Exception) -> str:
-    from requests import exceptions
-
-    if isinstance(error, exceptions.HTTPError) and error.response is not None:
-        return f"the server answered {error.response.status_code} {error.response.reason}"
-    reasons: dict[type[Exception], str] = {
-        exceptions.Timeout: f"the server was silent for {_TIMEOUT} seconds",
-        exceptions.SSLError: "no secure connection could be made",
-        exceptions.ChunkedEncodingError: "the connection broke before the end of the file",
-        exceptions.ConnectionError: "the server could not be reached, or stopped answering",
-    }
-    return next((text for kind, text in reasons.items() if isinstance(error, kind)), str(error))
+            transfer.download(str(entry.url), draft, partial(fault_of_checksum, expected=expected))
+        except transfer.Failure as failure:
+            raise InputError(download_failed(entry.name, str(entry.url), entry.path, failure)) from failure

@@ -22,6 +22,7 @@ class Content:
     name: str = ""  # for the columns of an output
     words: str = ""  # its names and descriptions
     not_total: str | None = None  # why they do not add up over cells
+    per_km2: bool = False  # whether they are known to be densities, whose total takes the area of each pixel
     has_nodata: bool = False
     colours: dict[int, tuple[int, ...]] = field(default_factory=dict)
     classes: dict[str, str] = field(default_factory=dict)  # code: name

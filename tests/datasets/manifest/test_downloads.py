@@ -8,7 +8,7 @@ import pytest
 
 import geodisagg as gd
 from geodisagg import InputError
-from geodisagg.datasets.manifest import data_command, fetching
+from geodisagg.datasets.manifest import data_command, transfer
 
 CONTENT = bytes(range(256)) * 1000
 CHECKSUM = "sha256:" + hashlib.sha256(CONTENT).hexdigest()
@@ -35,7 +35,7 @@ class Handler(BaseHTTPRequestHandler):
 
 @pytest.fixture
 def server(monkeypatch):
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.delenv("GEODISAGG_MIRROR")  # The manifest names only this server.
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.asked, server.finished = [], threading.Event()
         threading.Thread(target=server.serve_forever, args=(0.01,)).start()
@@ -92,7 +92,7 @@ def test_a_failed_download_leaves_nothing(manifest, tmp_path, page, message):
 
 
 def test_a_silent_server_is_given_up(manifest, tmp_path, monkeypatch):
-    monkeypatch.setattr(fetching, "_TIMEOUT", 0.2)
+    monkeypatch.setattr(transfer, "_TIMEOUT", 0.2)
     with pytest.raises(InputError, match="was silent"):
         gd.dataset("silent", manifest("silent"))
     assert saved(tmp_path) == []

@@ -144,6 +144,7 @@ def test_synthetic_sets_are_made_once_in_the_cache_where_no_manifest_is_near(tmp
     package.mkdir(parents=True)
     shutil.copy(PROJECT, package)
     monkeypatch.setattr(entries, "__file__", str(package / "datasets" / "manifest" / "entries.py"))
+    monkeypatch.delenv("GEODISAGG_CACHE")
     monkeypatch.setattr(pooch, "os_cache", lambda name: tmp_path / "cache" / name)
     monkeypatch.chdir(tmp_path)
     path = gd.dataset("synthetic-districts")

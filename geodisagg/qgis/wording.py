@@ -92,6 +92,7 @@ LABELS = {
     "COVARIATE_TYPED": "Covariates in the units' table, by name",
     "INTENSIVE": "Covariates that are densities, shares or heights",
     "INTENSIVE_TYPED": "Densities, shares or heights in the units' table, by name",
+    "OPEN_DATA": "Download open data as covariates",
     "LANDCOVER": "Land cover",
     "CLASSES": "Land-cover classes, such as 2.1,231 (empty for all)",
     "RASTER": "Continuous raster, such as population",

@@ -84,19 +84,13 @@ def _is_whole_tiff(path: Path) -> bool:
 
 
 def _is_whole_pbf(path: Path) -> bool:
-    """The file is a chain of blocks that state their lengths. The last one must end where the file does."""
-    size = path.stat().st_size
-    n_blocks = 0
-    with path.open("rb") as file:
-        while file.tell() < size:
-            header = file.read(min(int.from_bytes(file.read(4)), 1 << 16))
-            # The header ends with field 3, the length of the block, in groups of seven bits with the lowest first.
-            length = re.fullmatch(rb"\x0a.OSM.*\x18([\x80-\xff]*[\x00-\x7f])", header, re.DOTALL)
-            if length is None:
-                return False
-            file.seek(sum((byte & 0x7F) << (7 * place) for place, byte in enumerate(length[1])), 1)
-            n_blocks += 1
-        return file.tell() == size and n_blocks > 1
+    from ...read.vector.pbf import check_whole
+
+    try:
+        check_whole(path)
+    except InputError:
+        return False
+    return True
 
 
 def _is_whole_json(path: Path) -> bool:

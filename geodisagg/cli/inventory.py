@@ -76,7 +76,7 @@ def _plan(given: dict[str, Any], notes: Notes) -> "Plan":
         return make_plan(settings, notes)
     output = Path(given["output"]).expanduser()
     overwrite = "overwrite" in given
-    totals = [Path(source) for source in settings.totals if isinstance(source, str)]
+    totals = [Path(entry.file) for entry in settings.totals if isinstance(entry.file, str)]
     check_inventory_output(output, overwrite=overwrite, inputs=totals)
     plan = make_plan(settings, notes)
     check_inventory_output(output, overwrite=overwrite, inputs=plan.input_files)

@@ -19,13 +19,15 @@ from .result import Inventory
 from .settings import NAMES, read_settings
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+#: A table, or a dict with ``file`` and any of ``columns``, ``constant``, ``where`` and ``sheet``.
+Table: TypeAlias = Source | Mapping[str, Any]
 
 
 @names_keywords
 def inventory(
     file: str | os.PathLike[str] | None = None,
     *,
-    totals: Source | Sequence[Source] | None = None,
+    totals: Table | Sequence[Table] | None = None,
     zones: Source | None = None,
     zone_id: str | None = None,
     grid: str | None = None,
@@ -33,8 +35,9 @@ def inventory(
     fine: Source | None = None,
     years: int | Iterable[int] | None = None,
     pollutants: str | Sequence[str] | None = None,
+    only_zones: str | Sequence[str] | None = None,
     memo: bool | str | Sequence[str] | None = None,
-    sources: Source | Sequence[Source] | None = None,
+    sources: Table | Sequence[Table] | None = None,
     source_excess: float | None = None,
     group: Literal["gnfr", "none"] | None = None,
     keys: Mapping[str, Mapping[str, Any]] | None = None,
@@ -57,8 +60,9 @@ def inventory(
     ----------
     file : path, optional
         An inventory file. The keywords are its settings, and take their place where they are given.
-    totals : path, DataFrame or list of them, optional
-        Annex I workbooks, WebDab exports, or long tables of zone, sector, pollutant, year, value and unit.
+    totals : path, DataFrame, dict or list of them, optional
+        Published tables, or any with zone, sector, pollutant, year, value and unit. A dict has the ``file``, and any
+        of ``columns``, ``constant``, ``where`` and ``sheet``.
     zones : path or GeoDataFrame, optional
         The polygons of the countries or regions that reported.
     zone_id : str, optional
@@ -73,10 +77,12 @@ def inventory(
         By default all.
     pollutants : str or list of str, optional
         By default all.
+    only_zones : str or list of str, optional
+        The zones to grid, by code or name. By default all.
     memo : bool or list of str, optional
         The memo items to grid too, or True for all. They stay out of the sums.
-    sources : path, (Geo)DataFrame or list of them, optional
-        Annex VI workbooks, or any points with sectors and amounts.
+    sources : path, (Geo)DataFrame, dict or list of them, optional
+        Annex VI workbooks, the E-PRTR's tables, or any points with sectors and amounts.
     source_excess : float, default 0.1
         The share by which sources may exceed their total and be scaled down to it; more is refused.
     group : {"gnfr", "none"}, default "gnfr"

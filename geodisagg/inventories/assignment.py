@@ -14,6 +14,7 @@ from ..messages import Message
 from ..options.expressions import parse_expression
 from .nomenclature import POLLUTANTS, gnfr_of, pollutant_name, sector_name
 from .read.totals import Totals
+from .sectors import Sector
 from .settings import ABOVE_TABLES, NAMES, mention
 
 DEFAULT = "default"
@@ -21,7 +22,7 @@ DEFAULT = "default"
 Blend = tuple[tuple[str, float], ...]
 #: How closely an entry names a sector: first by the kind of entry, and then by the letters of a pattern.
 _Rank = tuple[int, int]
-_BY_DEFAULT, _BY_GNFR, _BY_PATTERN, _BY_CODE = range(4)
+_BY_DEFAULT, _BY_GNFR, _BY_PATTERN, _BY_CODE, _BY_NAME = range(5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +53,7 @@ def assign(table: Mapping[str, Any], keys: Collection[str], totals: Totals, note
     blends: dict[Blend, int] = {}
     lacking: dict[str, list[str]] = {}
     for i, name in enumerate(sectors):
-        ranked = _ranked(entries, name, totals.sectors[name].gnfr)
+        ranked = _ranked(entries, name, totals.sectors[name])
         for j in np.flatnonzero(needed[i]):
             blend = _choose(entries, ranked, name, pollutants[j])
             if blend is None:
@@ -108,7 +109,8 @@ def _blend(text: Any, keys: Collection[str], label: str) -> Blend:
     if not expression.blend and [weight for _, weight in expression.terms] != [1]:
         raise InputError(f"{label} adds keys, which have no common unit. Give each its share, as in {example}.")
     shares: dict[str, float] = {}
-    for key, share in expression.terms:
+    for term, share in expression.terms:
+        key = str(term)
         if key not in keys:
             raise InputError(f"{label} names the key '{key}', and there is no [keys.{key}]. {suggest(key, keys)}")
         shares[key] = shares.get(key, 0) + share
@@ -119,25 +121,34 @@ def _is_pattern(name: str) -> bool:
     return "*" in name or "?" in name
 
 
-def _rank(entry: str, sector: str, gnfr: str | None) -> _Rank | None:
+def _fits(pattern: str, text: str) -> bool:
+    expression = re.escape(re.sub(r"\*+", "*", pattern)).replace(r"\*", ".*").replace(r"\?", ".")
+    return re.fullmatch(expression, text, re.IGNORECASE) is not None
+
+
+def _rank(entry: str, name: str, sector: Sector) -> _Rank | None:
     """How closely an entry names a sector. Among patterns, the one with more letters is closer."""
-    if entry == sector:
+    if entry == name:
+        return _BY_NAME, 0
+    # A code may be written with or without its dots, and the sector's name may have a title too.
+    as_code = re.sub(r"[.\s]", "", entry)
+    code = sector.code if sector.scheme else ""
+    if code and as_code.casefold() == code.casefold():
         return _BY_CODE, 0
     if _is_pattern(entry):
-        pattern = re.escape(re.sub(r"\*+", "*", entry)).replace(r"\*", ".*").replace(r"\?", ".")
-        if not re.fullmatch(pattern, sector, re.IGNORECASE):
-            return None
-        return _BY_PATTERN, len(re.sub(r"[*?]", "", entry))
-    if entry == gnfr:
+        if _fits(entry, name):
+            return _BY_PATTERN, len(re.sub(r"[*?.]" if code else r"[*?]", "", entry))
+        return (_BY_PATTERN, len(re.sub(r"[*?]", "", as_code))) if code and _fits(as_code, code) else None
+    if entry == sector.gnfr:
         return _BY_GNFR, 0
     if entry == DEFAULT:
         return _BY_DEFAULT, 0
     return None
 
 
-def _ranked(entries: Collection[str], sector: str, gnfr: str | None) -> list[tuple[_Rank, str]]:
+def _ranked(entries: Collection[str], name: str, sector: Sector) -> list[tuple[_Rank, str]]:
     """The entries that name a sector, with the closest first."""
-    return sorted(((rank, entry) for entry in entries if (rank := _rank(entry, sector, gnfr))), reverse=True)
+    return sorted(((rank, entry) for entry in entries if (rank := _rank(entry, name, sector))), reverse=True)
 
 
 def _choose(
@@ -163,7 +174,7 @@ def _choose(
 
 def _report_unused(entries: Collection[str], totals: Totals, notes: Notes) -> None:
     """Report the entries that fit no sector. A mistyped entry would leave its sector to the default."""
-    used = {entry for name, sector in totals.sectors.items() for _, entry in _ranked(entries, name, sector.gnfr)}
+    used = {entry for name, sector in totals.sectors.items() for _, entry in _ranked(entries, name, sector)}
     names = dict.fromkeys(filter(None, [*totals.sectors, *(sector.gnfr for sector in totals.sectors.values())]))
     free = [name for name in names if name not in entries]
     for entry in entries:

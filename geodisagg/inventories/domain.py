@@ -26,8 +26,9 @@ from ..read.columns import find_column
 from ..read.ids import attribute_columns, texts_of
 from ..read.layers import read_layer
 from ..read.sources import label_of
-from ..read.tables.codes import match_codes
+from ..read.tables.codes import Match, match_codes
 from ..read.vector.dissolve import dissolve
+from .countries import country_forms, country_of
 from .ground import Ground, grounds_of, overlaid
 from .settings import InventorySettings
 from .waters import with_waters
@@ -154,7 +155,7 @@ def _zone_of_each_polygon(
             codes=first_few(reported),
         )
         raise InputError(problem, _column_hint(layer, reported))
-    match = match_codes(reported, codes)
+    match = _best_match(reported, codes)
     position = {form: at for at, form in enumerate(match.ours) if form}
     if len(position) < sum(map(bool, match.ours)):
         twins = [name for name, form in zip(reported, match.ours, strict=True) if form and match.ours.count(form) > 1]
@@ -171,9 +172,26 @@ def _zone_of_each_polygon(
     return zone
 
 
+def _best_match(reported: list[str], codes: list[str]) -> Match:
+    """Match the codes by their spelling, or as countries if that finds more of the zones."""
+    ours = country_forms(reported)
+    theirs = country_forms(codes, regions=True)
+    rule = "the codes and names of countries were matched by ISO 3166"
+    as_countries = Match([ours[name] for name in reported], [theirs[code] for code in codes], rule)
+    by_spelling = match_codes(reported, codes)
+    # The first wins a tie. A loose rule of spelling may take "Guinea" for "Papua New Guinea".
+    are_countries = any(form == country_of(name) for name, form in ours.items())
+    matches = (as_countries, by_spelling) if by_spelling.rule and are_countries else (by_spelling, as_countries)
+    return max(matches, key=lambda match: len(set(match.ours).intersection(match.theirs) - {""}))
+
+
 def code_columns(layer: gpd.GeoDataFrame, reported: list[str]) -> list[Any]:
     """The columns that hold codes of the totals. The column with the most codes comes first."""
-    n_codes = {name: len(set(texts_of(layer[name])).intersection(reported)) for name in attribute_columns(layer)}
+    ours = set(country_forms(reported).values())
+    n_codes = {}
+    for name in attribute_columns(layer):
+        codes = set(texts_of(layer[name]))
+        n_codes[name] = max(len(codes.intersection(reported)), len(ours.intersection(country_forms(codes).values())))
     return sorted((name for name in n_codes if n_codes[name]), key=lambda name: -n_codes[name])
 
 

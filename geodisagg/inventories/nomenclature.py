@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Collection
 
 # The codes of NFR 2019-1 in each GNFR sector.
 _CODES = {
@@ -49,10 +50,9 @@ _POLLUTANTS = {
     "PCBs": ("PCB",),
 }
 POLLUTANTS = tuple(_POLLUTANTS)
+GREENHOUSE_GASES = ("CO2", "CH4", "N2O", "SF6", "NF3", "HFCs", "PFCs")
 _REMARK = re.compile(r"\s*\((?:as\s|dioxin)[^)]*\)", re.IGNORECASE)
 _PREFIX = re.compile(r"^(?:N\d\d|GNFR|NFR(?:\d\d)?)\s+")
-_TOTAL = re.compile(r"(?:N\d\d )?(?:(?:national |grand )?total|sum)", re.IGNORECASE)
-_REPEAT = re.compile(r"(?:N\d\d )?(?:(?:national total |compliance total|adjustments).*|.*\(fu\))", re.IGNORECASE)
 
 
 def tidy(text: str) -> str:
@@ -78,6 +78,13 @@ def pollutant_name(text: str) -> str:
     return text if text == "Co" else _POLLUTANT_OF.get(_bare(_REMARK.sub("", text)), text)
 
 
+def spelled_as(pollutant: str, names: Collection[str]) -> str:
+    """The first of ``names`` that is this pollutant but for capitals, subscripts and hyphens; else the pollutant."""
+    if pollutant in names or pollutant == "Co":
+        return pollutant
+    return next((name for name in names if _bare(name) == _bare(pollutant)), pollutant)
+
+
 def ceip_pollutant(name: str) -> str:
     return _POLLUTANTS.get(pollutant_name(name), (name,))[0]
 
@@ -90,12 +97,3 @@ def sector_name(text: str) -> str:
 
 def gnfr_of(sector: str) -> str | None:
     return sector if sector in GNFR else GNFR_OF.get(sector)
-
-
-def is_total(sector: str) -> bool:
-    return _TOTAL.fullmatch(sector) is not None
-
-
-def repeats_others(sector: str) -> bool:
-    """Whether a row is a total for compliance, an adjustment to one, or road transport over again by fuel used."""
-    return _REPEAT.fullmatch(sector) is not None

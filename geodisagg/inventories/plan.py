@@ -50,6 +50,7 @@ def make_plan(settings: InventorySettings, notes: Notes) -> Plan:
         reading,
         years=settings.years,
         pollutants=settings.pollutants,
+        zones=settings.only_zones,
         memo=settings.memo,
         sheet=settings.sheet,
     )
@@ -105,11 +106,11 @@ def _inputs(settings: InventorySettings, recipes: Recipes) -> tuple[dict[str, st
     """The role, the name and the checksum of every input. Each is listed once."""
     by_role: dict[str, Sequence[Any]] = {
         "inventory": [None if settings.file is None else str(settings.file)],
-        "totals": settings.totals,
+        "totals": [entry.file for entry in settings.totals],
         "zones": [settings.zones],
         "sea": [settings.sea],
         "fine": [settings.fine],
-        "sources": settings.sources,
+        "sources": [entry.file for entry in settings.sources],
     }
     inputs = []
     for role, sources in by_role.items():

@@ -16,8 +16,8 @@ from ..geometry.shapes import extent, first_of_each
 from ..messages import Advice, Message
 from ..read.tables.codes import compact
 from .domain import Domain, with_offshore_cells
-from .nomenclature import gnfr_of
 from .read.totals import INDEX, Totals, name_of_total
+from .sectors import totals_for
 from .settings import InventorySettings
 
 # A source that is further from every zone has wrong coordinates, or belongs to another country.
@@ -47,7 +47,7 @@ def place(
 ) -> tuple[Domain, PlacedSources]:
     """The domain with the cells of offshore sources, and what the sources take from the totals."""
     sources = _chosen(sources, settings, totals, notes)
-    sources = _with_zones(sources, domain, notes)
+    sources = _with_zones(sources, domain, notes, only_some=bool(settings.only_zones))
     groups = sources.groupby(INDEX, as_index=False, sort=False)["value"].sum()
     groups["source_group"] = groups.index
     links = _links_to_totals(groups, totals)
@@ -130,8 +130,11 @@ def _chosen(sources: pd.DataFrame, settings: InventorySettings, totals: Totals, 
     return sources
 
 
-def _with_zones(sources: pd.DataFrame, domain: Domain, notes: Notes) -> pd.DataFrame:
-    """Give each source a zone: the one that its file names, or else the one that it lies in, or else the nearest."""
+def _with_zones(sources: pd.DataFrame, domain: Domain, notes: Notes, *, only_some: bool) -> pd.DataFrame:
+    """Give each source a zone: the one that its file names, or else the one that it lies in, or else the nearest.
+
+    If ``only_some`` zones are asked for, nothing is said of the sources in the others.
+    """
     located = has_coordinates(sources["point"].to_numpy())
     _leave_out(sources[~located], "With no coordinates", notes)
     sources = sources[located]
@@ -152,8 +155,10 @@ def _with_zones(sources: pd.DataFrame, domain: Domain, notes: Notes) -> pd.DataF
         )
     has_totals = zone < len(names)
     domestic = has_totals & _names_own_country(stated_codes, codes, has_totals & (km == 0))
-    _leave_out(sources[far], f"Over {_OFFSHORE_KM} km from every zone", notes)
-    _leave_out(sources[~domestic & ~far], "In a zone with no reported total", notes)
+    is_foreign = ~domestic & (~far | (stated_codes != "").to_numpy())
+    is_named = ~(is_foreign & only_some)
+    _leave_out(sources[far & is_named], f"Over {_OFFSHORE_KM} km from every zone", notes)
+    _leave_out(sources[~domestic & ~far & is_named], "In a zone with no reported total", notes)
     kept = domestic & ~far
     guessed = kept & (km > 0) & (stated < 0)
     if guessed.any():
@@ -195,29 +200,23 @@ def _nearest_zones(sources: pd.DataFrame, domain: Domain) -> tuple[Ints, Floats]
 
 
 def _links_to_totals(groups: pd.DataFrame, totals: Totals) -> pd.DataFrame:
-    """Link each source group to the rows of the totals that it may come off.
+    """Link each source group to the rows of the totals that it may come off: the best choice that has an amount.
 
-    A group comes off the total of its own sector. If there is none, a group of an NFR sector comes off the total of
-    its GNFR sector. A group of a GNFR sector is ``shared`` among the totals of its NFR sectors.
+    A group of a wide sector, such as a GNFR sector, is ``shared`` among the totals of the sectors within it.
     """
     rows = totals.rows[(totals.rows["value"] > 0) & totals.rows["year"].isin(groups["year"])]
     rows = rows[INDEX].astype(_NAMES_AS_TEXT).reset_index(names="row")
-    groups = groups[[*INDEX, "source_group"]].astype(_NAMES_AS_TEXT)
-    to_own_sector = groups.merge(rows, on=INDEX)
-
-    unlinked = groups[~groups["source_group"].isin(to_own_sector["source_group"])]
-    groups_by_gnfr = unlinked.assign(sector=unlinked["sector"].map(gnfr_of)).dropna()
-    to_gnfr_sector = groups_by_gnfr.merge(rows, on=INDEX)
-    gnfr = {name: sector.gnfr for name, sector in totals.sectors.items()}
-    rows_by_gnfr = rows.assign(sector=rows["sector"].map(gnfr)).dropna()
-    to_nfr_sectors = unlinked.merge(rows_by_gnfr, on=INDEX)
-
-    links = [
-        to_own_sector.assign(shared=False),
-        to_gnfr_sector.assign(shared=False),
-        to_nfr_sectors.assign(shared=True),
+    choices = [
+        (own, sector, rank, shared)
+        for own in groups["sector"].unique()
+        for rank, (sectors, shared) in enumerate(totals_for(own, totals.sectors))
+        for sector in sectors
     ]
-    return pd.concat(links)[["source_group", "row", "shared"]]
+    by_sector = pd.DataFrame(choices, columns=["own", "sector", "rank", "shared"]).astype({"own": object})
+    groups = groups[[*INDEX, "source_group"]].astype(_NAMES_AS_TEXT).rename(columns={"sector": "own"})
+    links = groups.merge(by_sector, on="own").astype(_NAMES_AS_TEXT).merge(rows, on=INDEX)
+    is_best = links["rank"] == links.groupby("source_group")["rank"].transform("min")
+    return links.loc[is_best, ["source_group", "row", "shared"]]
 
 
 def _take(groups: pd.DataFrame, links: pd.DataFrame, totals: Totals, excess: float, notes: Notes) -> sparse.csr_array:

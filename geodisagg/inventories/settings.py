@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from ..options.config import located, normal
 from ..options.definitions import DEFINITIONS, Options
 from ..options.fronts import file_keys
 from .read.cells import year_of
+from .read.entries import Entry, read_entry
 
 FORMAT_VERSION = 1
 ABOVE_TABLES = "Settings go above all [tables]."
@@ -25,7 +26,7 @@ _AS_IN_RUN = ("grid", "grid_crs", "fine", "crs", "encoding", "decimal", "dash", 
 class InventorySettings:
     """What an inventory is made from. Paths are resolved, but for those in ``keys``, which start at ``key_folder``."""
 
-    totals: tuple[Any, ...] = ()
+    totals: tuple[Entry, ...] = ()
     zones: Any = None
     zone_id: str | None = None
     grid: str | None = None
@@ -33,8 +34,9 @@ class InventorySettings:
     fine: Any = None
     years: tuple[int, ...] = ()
     pollutants: tuple[str, ...] = ()
+    only_zones: tuple[str, ...] = ()
     memo: tuple[str, ...] | bool = False
-    sources: tuple[Any, ...] = ()
+    sources: tuple[Entry, ...] = ()
     source_excess: float = 0.1
     group: str = "gnfr"
     crs: Any = None
@@ -104,7 +106,7 @@ def _typed(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     for name in typed.keys() & {"zones", "fine", "sea"}:
         typed[name] = _place(typed[name], folder)
     for name in typed.keys() & {"totals", "sources"}:
-        typed[name] = tuple(_place(source, folder) for source in typed[name])
+        typed[name] = tuple(replace(entry, file=_place(entry.file, folder)) for entry in typed[name])
     return typed
 
 
@@ -117,7 +119,7 @@ def _place(source: Any, folder: Path) -> Any:
 def _check(settings: InventorySettings, label: str) -> None:
     if not settings.totals:
         raise InputError(
-            label, Message("needs {--totals}: Annex I workbooks, WebDab exports or long tables."), ABOVE_TABLES
+            label, Message("needs {--totals}: a published table of emissions, or one of your own."), ABOVE_TABLES
         )
     if settings.zones is None:
         raise InputError(
@@ -143,6 +145,11 @@ def _source(value: Any) -> Any:
     if not hasattr(value, "columns"):
         raise TypeError("a path")
     return value
+
+
+def _entry(value: Any, role: str) -> Entry:
+    entry = read_entry(value, role) if isinstance(value, Mapping) else Entry(value)
+    return replace(entry, file=_source(entry.file))
 
 
 def _text(value: Any) -> str:
@@ -201,7 +208,7 @@ def _keys(value: Any) -> dict[str, Any]:
 
 years_in = _several(_year)
 _FORMS: dict[str, Callable[[Any], Any]] = {
-    "totals": _several(_source),
+    "totals": _several(lambda value: _entry(value, "totals")),
     "zones": _source,
     "zone_id": _text,
     "grid": _text,
@@ -209,8 +216,9 @@ _FORMS: dict[str, Callable[[Any], Any]] = {
     "fine": _source,
     "years": years_in,
     "pollutants": _several(_text),
+    "only_zones": _several(_text_or_number),
     "memo": lambda value: value if isinstance(value, bool) else _several(_text)(value),
-    "sources": _several(_source),
+    "sources": _several(lambda value: _entry(value, "sources")),
     "source_excess": _share,
     "group": lambda value: _text(value).lower(),
     "crs": lambda value: value,

@@ -117,9 +117,14 @@ def test_a_sum_counts_only_where_its_parts_are_not_given():
     table = long_table(("A", "1A3b", "NOx", 3), ("A", "1A3bi", "NOx", 1), ("A", "1A3bii", "NOx", 2),
                        ("A", "Total", "NOx", 4), ("B", "1A3b", "NOx", 5), ("C", "Total", "NOx", 7))  # fmt: skip
     _, rows, warnings = read(table)
-    assert rows.value.tolist() == [1, 2, 5, 7] and "is 4, and its parts add up to 3" in warnings
-    with pytest.raises(InputError, match="1A3b in A, 2019 is 3, and its parts add up to 1"):
-        read(table.drop(2))
+    assert rows.value.tolist() == [1, 2, 1, 5, 7] and "is 4, and its parts add up to 3" in warnings
+    assert read(table.drop(2))[1].value["A", 2019].droplevel("pollutant").to_dict() == {
+        "1A3b": 2,
+        "1A3bi": 1,
+        "Total": 1,
+    }
+    with pytest.raises(InputError, match="1A3b in A, 2019 is 3, and its parts add up to 9: 1A3bii = 8, 1A3bi = 1"):
+        read(table.replace({"value": {2: 8}}))
 
 
 def test_what_cannot_be_meant_is_refused():

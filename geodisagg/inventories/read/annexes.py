@@ -4,9 +4,9 @@ Rows and columns are found by their labels, since the versions of the templates 
 """
 
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -20,26 +20,20 @@ from ...read.columns import folded
 from ...read.ids import text_of
 from ...read.numerals import to_numbers
 from ...read.requests import Reading
-from ...read.sources import WORKBOOK_SUFFIXES, existing, suffix_of
+from ...read.sources import WORKBOOK_SUFFIXES, existing, split_source, suffix_of
+from ...read.tables.header import Worksheet
 from ...read.tables.workbook import read_sheets
 from ..masses import find_mass, mass
-from ..nomenclature import GNFR, MEMO, POLLUTANTS, gnfr_of, pollutant_name, repeats_others, sector_name
+from ..nomenclature import GNFR, MEMO, POLLUTANTS, pollutant_name, sector_name
+from ..sectors import Sector, describe_sectors
 from .cells import amounts, named, year_of
+from .entries import Entry
 from .formulas import failed_cells, report_failures
 
 _HEAD_ROWS = 40
 _TITLED_YEAR = re.compile(r"(?:NFR\W?\d\d\W+)?(\d{4})")
 # The sectors may differ from the national total by this share.
 _ROUNDING = 1e-3
-
-
-@dataclass(frozen=True)
-class Sector:
-    """What a file says of a sector."""
-
-    gnfr: str | None
-    memo: bool
-    title: str = ""
 
 
 @dataclass(frozen=True)
@@ -91,15 +85,22 @@ def _letters(column: int) -> str:
     return last if column < 26 else _letters(column // 26 - 1) + last
 
 
-def _forms(source: Any, only: str | None, role: str, label: str, *starts: str) -> Iterator[_Form]:
-    """The sheets that have a row with all these labels. ``only`` names the one sheet to look at."""
+def sheets_of(source: Any, role: str, label: str) -> dict[str, Worksheet]:
+    """Every sheet of a workbook by its title; none for a file of another kind."""
     if suffix_of(source) not in WORKBOOK_SUFFIXES:
+        return {}
+    return dict(read_sheets(existing(source, role)[0], label))
+
+
+def _forms(sheets: Mapping[str, Worksheet], entry: Entry, label: str, *starts: str) -> Iterator[_Form]:
+    """The sheets that have a row with all these labels. The entry may name the one sheet to look at."""
+    if not sheets:
         return
-    path, in_path = existing(source, role)
-    only = only or in_path
+    path, in_path = split_source(entry.file)
+    only = entry.sheet or in_path
     # The formulas are searched only after a sheet has turned out to be a form.
     failed = cache(lambda: failed_cells(path, label))
-    for title, sheet in read_sheets(path, label):
+    for title, sheet in sheets.items():
         if only is not None and folded(title) != folded(only):
             continue
         for head, row in enumerate(sheet.rows[:_HEAD_ROWS]):
@@ -110,15 +111,20 @@ def _forms(source: Any, only: str | None, role: str, label: str, *starts: str) -
 
 
 def read_annex_i(
-    source: Any, sheet: str | None, label: str, sectors: dict[str, Sector], notes: Notes, reading: Reading
+    sheets: Mapping[str, Worksheet],
+    entry: Entry,
+    label: str,
+    sectors: dict[str, Sector],
+    notes: Notes,
+    reading: Reading,
 ) -> Iterator[pd.DataFrame]:
     """The totals of each filled sheet; none for a file of another kind. Its sectors are added to ``sectors``."""
     country = ""
     mismatches = []
     failures = []
-    for form in _forms(source, sheet, "totals", label, "nfr code"):
+    for form in _forms(sheets, entry, label, "nfr code"):
         columns = _pollutant_columns(form)
-        rows, total = _sector_rows(form)
+        rows, total, repeats = _sector_rows(form)
         if not columns or not rows:
             continue
         values, notation = form.cells(list(rows), list(columns), notes, reading)
@@ -133,10 +139,10 @@ def read_annex_i(
         has_notation_keys = (notation != "").any() and _TITLED_YEAR.search(form.title)
         if not has_amounts and not has_notation_keys:
             continue
-        country = form.field("country") or country or Path(str(source)).stem
+        country = form.field("country") or country or Path(str(entry.file)).stem
         for code, sector in rows.values():
             sectors.setdefault(code, sector)
-        names, units = zip(*columns.values(), strict=True)
+        names = [name for name, _ in columns.values()]
         if total is not None:
             in_total = np.array([not sector.memo for _, sector in rows.values()])
             sums = np.nansum(values.reshape(len(rows), -1)[in_total], axis=0)
@@ -144,22 +150,43 @@ def read_annex_i(
                 stated = form.rows[total][column]
                 if isinstance(stated, float | int) and abs(summed - stated) > _ROUNDING * abs(stated):
                     mismatches.append(f"{name} in {year} ({summed:.6g} against {stated:.6g})")
-        yield pd.DataFrame(
-            {
-                "zone": named([country]).repeat(len(values)),
-                "year": np.int16(year),
-                "sector": named([code for code, _ in rows.values()]).repeat(len(columns)),
-                "pollutant": named(names * len(rows)),
-                "unit": named(units * len(rows)),
-                "value": values,
-                "notation_key": notation,
-                "place": named([form.label]).repeat(len(values)),
-            }
-        )
+        found = _as_rows([code for code, _ in rows.values()], columns, values, form, country, year)
+        yield found.assign(notation_key=notation)
+        # These rows serve only the balance, so text in them is no fault.
+        cells = [form.rows[row][column] for row in repeats for column in columns]
+        numbers = np.array([cell if isinstance(cell, float | int) else np.nan for cell in cells], dtype=float)
+        found = _as_rows(list(repeats.values()), columns, numbers, form, country, year, "repeats other rows")
+        yield found[~np.isnan(numbers)]
     report_failures(failures, label, "totals", notes)
     if mismatches:
         problem = f"In {label}, the sectors do not add up to the NATIONAL TOTAL for {first_few(mismatches, 3)}."
         notes.warn("totals", problem, "The sectors are used.")
+
+
+def _as_rows(
+    codes: list[str],
+    columns: dict[int, tuple[str, str]],
+    values: Floats,
+    form: _Form,
+    zone: str,
+    year: int,
+    reason: str = "",
+) -> pd.DataFrame:
+    names, units = zip(*columns.values(), strict=True)
+    return pd.DataFrame(
+        {
+            "zone": named([zone]).repeat(len(values)),
+            "year": np.int16(year),
+            "sector": named(codes).repeat(len(columns)),
+            "pollutant": named(names * len(codes)),
+            "unit": named(units * len(codes)),
+            "value": values,
+            "notation_key": named([""]).repeat(len(values)),
+            "place": named([form.label]).repeat(len(values)),
+            "reason": named([reason]).repeat(len(values)),
+            "part": 0,
+        }
+    )
 
 
 def _year(form: _Form, notes: Notes) -> int | None:
@@ -186,32 +213,43 @@ def _pollutant_columns(form: _Form) -> dict[int, tuple[str, str]]:
     return columns
 
 
-def _sector_rows(form: _Form) -> tuple[dict[int, tuple[str, Sector]], int | None]:
-    """The rows of the sectors and the memo items, and that of the national total."""
+def _sector_rows(form: _Form) -> tuple[dict[int, tuple[str, Sector]], int | None, dict[int, str]]:
+    """The rows of the sectors and the memo items, that of the national total, and the rows that repeat others."""
     column = form.column("nfr code") or 0
     gnfr_column = form.column("nfr aggregation")
     if gnfr_column is None:
         gnfr_column = max(column - 1, 0)
     rows = {}
     total = None
+    repeats = {}
+    described = _described(tuple(text_of(row[column]) for row in form.rows[form.head + 1 :]))
     # A sheet has three parts: the sectors, the national total with rows that repeat others, and the memo items.
     part = "sectors"
     for at in range(form.head + 1, len(form.rows)):
         row = form.rows[at]
-        code = sector_name(text_of(row[column]))
+        code, sector = described[text_of(row[column])]
         title = " ".join(map(text_of, row[column + 1 : column + 2]))
         if any(folded(cell).startswith("memo item") for cell in row[: column + 1]):
             part = "memo"
         elif part == "sectors" and folded(code).startswith("national total"):
             part = "repeats"
             total = at
-        elif code[:1].isdigit() and not repeats_others(code) and "fuel used" not in folded(title):
+        elif code[:1].isdigit() and sector.role != "repeat" and "fuel used" not in folded(title):
             gnfr = sector_name(text_of(row[gnfr_column]))
             if not re.match(r"[A-Za-z]_", gnfr):
-                gnfr = gnfr_of(code) or ""
+                gnfr = sector.gnfr or ""
             if part != "repeats" or gnfr in MEMO:
-                rows[at] = code, Sector(gnfr or None, part == "memo" or gnfr in MEMO, title)
-    return rows, total
+                memo = part == "memo" or gnfr in MEMO
+                rows[at] = code, replace(sector, gnfr=gnfr or None, memo=memo, title=title)
+        if code and at not in rows:
+            repeats[at] = code
+    return rows, total, repeats
+
+
+@lru_cache(maxsize=1)
+def _described(labels: tuple[str, ...]) -> dict[str, tuple[str, Sector]]:
+    """The sheets of a workbook mostly have the same labels."""
+    return describe_sectors(labels, "NFR")
 
 
 def _gnfr(text: str) -> str:
@@ -219,9 +257,10 @@ def _gnfr(text: str) -> str:
     return next((name for name in GNFR if name[0] == text.upper()), sector_name(text))
 
 
-def read_annex_vi(source: Any, label: str, notes: Notes, reading: Reading) -> Iterator[pd.DataFrame]:
+def read_annex_vi(entry: Entry, label: str, notes: Notes, reading: Reading) -> Iterator[pd.DataFrame]:
     """A row for each source and pollutant of each sheet; no sheet for a file of another kind."""
-    for form in _forms(source, None, "sources", label, "lps", "gnfr", "longitude", "latitude"):
+    sheets = sheets_of(entry.file, "sources", label)
+    for form in _forms(sheets, entry, label, "lps", "gnfr", "longitude", "latitude"):
         name, sector, x, y = (form.column(start) or 0 for start in ("lps", "gnfr", "longitude", "latitude"))
         head = form.rows[form.head]
         units = form.rows[form.head + 1] if form.head + 1 < len(form.rows) else []

@@ -27,6 +27,11 @@ def named(cells: Sequence[Any] | pd.Series, name: Callable[[str], str] = tidy) -
     return pd.Categorical.from_codes(merged[index], pd.Index(names, dtype=object))
 
 
+def renamed(cells: pd.Categorical, name: Callable[[str], str]) -> pd.Categorical:
+    """Other names for the same cells. Names that become alike are merged."""
+    return named(cells.categories, name).take(cells.codes)
+
+
 def amounts(cells: pd.Series, numbers: Callable[[Ints], Floats]) -> tuple[Floats, pd.Categorical]:
     """Each cell's number, and its notation key. ``numbers`` reads the rows that have no such key."""
     texts = [cell if isinstance(cell, str) else "" for cell in cells.tolist()]
@@ -47,8 +52,7 @@ def year_of(cell: Any) -> int | None:
     return int(found[1]) if found else None
 
 
-def years_of(cells: pd.Series, ids: Sequence[str], label: str) -> Ints:
-    texts = named(cells)
+def years_of(texts: pd.Categorical, ids: Sequence[str], label: str) -> Ints:
     years = np.array([year_of(text) or 0 for text in texts.categories], dtype=np.int16)[texts.codes]
     rows = np.flatnonzero(years == 0)
     if len(rows):

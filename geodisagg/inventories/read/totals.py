@@ -1,38 +1,43 @@
 """The reported totals of all files as one table, with one unit for each pollutant and nothing counted twice."""
 
-import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas.api.types import union_categoricals
 
-from ..._util.arrays import Bools
 from ..._util.notes import Notes
 from ...errors import InputError, counted, first_few, suggest
-from ...messages import Advice, Message
+from ...messages import Message
 from ...read.requests import Reading
 from ...read.sources import WORKBOOK_SUFFIXES, label_of, split_source, suffix_of
+from ..codes import read_code
+from ..countries import country_forms, country_of, same_zones
 from ..masses import Mass, find_mass, mass
-from ..nomenclature import GNFR, GNFR_OF, MEMO, gnfr_of, is_total, pollutant_name, repeats_others, sector_name
-from .annexes import Sector, read_annex_i
-from .long import read_long
+from ..nomenclature import pollutant_name, sector_name, spelled_as
+from ..sectors import Sector
+from .cells import named, renamed
+from .entries import Entry, as_entry
+from .files import read_file
+from .hierarchy import REASONS, count_once
 
 INDEX = ["zone", "year", "sector", "pollutant"]
-# A sector that is the sum of others may differ from them by this share.
-_ROUNDING = 0.01
 
 
 @dataclass(frozen=True, eq=False)
 class Totals:
-    """``rows`` has the columns of `INDEX`, ``value`` and ``notation_key``. Its names are categories."""
+    """``rows`` has the columns of `INDEX`, ``value`` and ``notation_key``. Its names are categories.
+
+    A row whose ``value`` is the remainder of a sum has the other part in ``left_out``, with a ``reason``.
+    """
 
     rows: pd.DataFrame
     units: dict[str, Mass]  # by pollutant
     sectors: dict[str, Sector]  # all that the files have, chosen or not
     all_pollutants: tuple[str, ...]
+    left_out: pd.DataFrame  # the rows of which nothing is gridded, with the same columns but for ``value``
 
     def names(self, column: str) -> list[str]:
         return self.rows[column].cat.categories.tolist()
@@ -49,127 +54,159 @@ def read_reported_totals(
     *,
     years: Collection[int] = (),
     pollutants: Collection[str] = (),
+    zones: Collection[str] = (),
     memo: Collection[str] | bool = False,
     sheet: str | None = None,
 ) -> Totals:
-    """The chosen years and pollutants, by default all. ``memo`` names the memo items to keep, or keeps all."""
+    """The chosen years, pollutants and zones, by default all. ``memo`` names the memo items to keep, or keeps all."""
     sectors: dict[str, Sector] = {}
-    parts = []
-    for source, own_sheet in zip(sources, _sheet_of_each(sources, sheet), strict=True):
-        label = str(label_of(source, "totals"))
-        annexes = list(read_annex_i(source, own_sheet, label, sectors, notes, reading))
-        parts += annexes or [read_long(source, own_sheet, notes, reading)]
+    entries = _with_sheet([as_entry(source) for source in sources], sheet)
+    parts = [part for entry in entries for part in read_file(entry, sectors, notes, reading)]
     rows = pd.DataFrame({name: _joined([part[name] for part in parts]) for name in parts[0]})
-    for name in rows["sector"].cat.categories:
-        sectors.setdefault(name, Sector(gnfr_of(name), memo=gnfr_of(name) in MEMO))
+    rows["zone"] = _one_spelling(rows["zone"].array)
     all_pollutants = tuple(rows["pollutant"].cat.categories)
+    rows = _only_zones(rows, zones)
     rows = _only(rows, "year", years)
-    rows = _only(rows, "pollutant", [pollutant_name(name) for name in pollutants])
-    rows = rows[~_unwanted_memo(rows, sectors, memo, notes)]
-    _refuse_twins(rows)
-    units, factors = _units(rows, notes)
+    rows = _only(rows, "pollutant", [spelled_as(pollutant_name(name), all_pollutants) for name in pollutants])
+    projected = rows.loc[rows["reason"] == "projection", "year"]
+    if len(projected):
+        notes.info("totals", f"Projections are left out: those for {first_few(np.unique(projected))}.")
+
+    unwanted_memo = _unwanted_memo(sectors, memo)
+    # A row that is not gridded cannot count twice, and does not choose its pollutant's unit.
+    is_used = (rows["reason"] == "") & ~rows["sector"].isin(unwanted_memo)
+    _refuse_twins(rows[is_used])
+    units, factors = _units(rows, is_used, notes)
     rows = rows.assign(value=rows["value"] * factors).drop(columns=["unit", "place"])
-    rows = rows[~_repeats(rows, sectors, notes)]
-    if not rows["value"].notna().any():
+    rows = _counted_once(rows, sectors, unwanted_memo, notes)
+    is_kept = rows.pop("is_kept")
+    if not rows.loc[is_kept, "value"].notna().any():
         raise InputError("The totals hold no number for the chosen years and pollutants, so there is nothing to grid.")
-    rows = rows.assign(**{name: rows[name].cat.remove_unused_categories() for name in ("zone", "sector", "pollutant")})
-    units = {name: units[name] for name in rows["pollutant"].cat.categories}
-    return Totals(rows.sort_values(INDEX, ignore_index=True), units, sectors, all_pollutants)
+    kept = rows[is_kept]
+    kept = kept.assign(**{name: kept[name].cat.remove_unused_categories() for name in ("zone", "sector", "pollutant")})
+    units = {name: units[name] for name in kept["pollutant"].cat.categories}
+    is_chosen = rows["pollutant"].isin(list(units))
+    _record(rows[is_chosen], units, entries, notes)
+    left_out = rows[~is_kept & is_chosen].drop(columns="value").sort_values(INDEX, ignore_index=True)
+    return Totals(kept.sort_values(INDEX, ignore_index=True), units, sectors, all_pollutants, left_out)
 
 
-def _sheet_of_each(sources: Sequence[Any], sheet: str | None) -> list[str | None]:
-    """The setting holds for each workbook that is not given as ``FILE:SHEET``."""
-    takes_sheet = [suffix_of(source) in WORKBOOK_SUFFIXES and split_source(source)[1] is None for source in sources]
-    if sheet is not None and not any(takes_sheet):
+def _with_sheet(entries: list[Entry], sheet: str | None) -> list[Entry]:
+    """The setting holds for each workbook that names no sheet of its own."""
+    if sheet is None:
+        return entries
+    takes_sheet = [
+        suffix_of(entry.file) in WORKBOOK_SUFFIXES and (entry.sheet or split_source(entry.file)[1]) is None
+        for entry in entries
+    ]
+    if not any(takes_sheet):
         raise InputError(
             Message(
                 "{--sheet} picks a sheet of a workbook, and the totals have no workbook that leaves its sheet open."
             )
         )
-    return [sheet if takes else None for takes in takes_sheet]
+    return [replace(entry, sheet=sheet) if takes else entry for entry, takes in zip(entries, takes_sheet, strict=True)]
 
 
 def _joined(columns: list[pd.Series]) -> Any:
-    return union_categoricals(columns) if columns[0].dtype == "category" else np.concatenate(columns)
+    if columns[0].dtype != "category":
+        return np.concatenate(columns)
+    return union_categoricals([column.cat.set_categories(column.cat.categories.astype(object)) for column in columns])
+
+
+def _one_spelling(zones: Any) -> pd.Categorical:
+    """Where files spell a country in several ways, the first stands."""
+    forms = country_forms(zones.categories)
+    first: dict[str, str] = {}
+    return renamed(zones, lambda zone: first.setdefault(forms[zone], zone) if forms[zone] == country_of(zone) else zone)
+
+
+def _only_zones(rows: pd.DataFrame, wanted: Collection[str]) -> pd.DataFrame:
+    present = rows["zone"].unique().tolist()
+    found = same_zones(wanted, present)
+    return _only(rows, "zone", [found.get(name, name) for name in wanted])
 
 
 def _only(rows: pd.DataFrame, column: str, wanted: Collection[Any]) -> pd.DataFrame:
-    present = rows[column].unique().tolist()
+    if not wanted:
+        return rows
+    present = rows.loc[rows["reason"] != "projection", column].unique().tolist()
     for item in wanted:
         if item not in present:
-            hint = suggest(item, present) if column != "year" else f"They span {min(present)} to {max(present)}."
+            hint = suggest(item, present)
+            if column == "year" and present:
+                hint = f"They span {min(present)} to {max(present)}."
             raise InputError(f"The totals have no {column} {item!r}. {hint}")
-    return rows[rows[column].isin(list(wanted))] if wanted else rows
+    return rows[rows[column].isin(list(wanted))]
 
 
-def _repeats(rows: pd.DataFrame, sectors: dict[str, Sector], notes: Notes) -> Bools:
-    """The rows that repeat others. A sum, such as 1A3b or a total, does so where its parts are given too."""
-    repeats = rows["sector"].isin([name for name in sectors if repeats_others(name)]).to_numpy(copy=True)
-    index = ["zone", "year", "pollutant"]
-    # A grand total comes last, so that the sums within it are already known to be repeats.
-    for whole in sorted((name for name in sectors if name not in GNFR_OF), key=is_total):
-        parts = [name for name in sectors if _is_part(name, sectors[name], whole)]
-        if not parts:
-            continue
-        of_parts = rows[rows["sector"].isin(parts) & ~repeats]
-        given = of_parts.groupby(index, observed=True)["value"].sum(min_count=1)
-        of_whole = np.flatnonzero(rows["sector"] == whole)
-        sums = given.reindex(pd.MultiIndex.from_frame(rows.iloc[of_whole][index])).to_numpy()
-        repeats[of_whole] |= np.isfinite(sums)
-        stated = rows["value"].to_numpy()[of_whole]
-        differing = np.flatnonzero(np.abs(sums - stated) > _ROUNDING * np.abs(stated))
-        if len(differing):
-            first = differing[0]
-            name = name_of_total(rows.iloc[of_whole[first]])
-            problem = f"{name} is {stated[first]:.6g}, and its parts add up to {sums[first]:.6g}."
-            if not is_total(whole):
-                raise InputError(problem, "The totals have both: keep either the sum or all of its parts.")
-            notes.warn("totals", problem, "The parts are used.")
-    if left_out := _with_amounts(rows[repeats]):
-        notes.warn("totals", f"Left out, since they repeat other rows: {first_few(left_out, 10)}.")
-    return repeats
+def _unwanted_memo(sectors: dict[str, Sector], memo: Collection[str] | bool) -> list[str]:
+    """The memo items that are not asked for, by their name, their code or their GNFR sector."""
+    items = {name: {name, sector.gnfr, sector.code} for name, sector in sectors.items() if sector.memo}
+    if isinstance(memo, bool):
+        return [] if memo else list(items)
+    wanted = set()
+    for text in memo:
+        spellings = {sector_name(text), read_code(text).text} - {""}
+        fitting = {name for name, own in items.items() if own & spellings}
+        if not fitting:
+            valid = [*items, *filter(None, (sectors[name].gnfr for name in items))]
+            raise InputError(f"The totals have no memo item '{sector_name(text)}'. {suggest(text, valid)}")
+        wanted |= fitting
+    return [name for name in items if name not in wanted]
 
 
-def _is_part(name: str, sector: Sector, whole: str) -> bool:
-    """Whether the sector ``name`` is counted in the sector ``whole``."""
-    if name == whole:
-        return False
-    if is_total(whole):
-        return not sector.memo
-    if name not in GNFR_OF:
-        return False
-    if whole in GNFR:
-        return sector.gnfr == whole
-    return name.startswith(re.sub(r"[. ]", "", whole))
+def _counted_once(rows: pd.DataFrame, sectors: dict[str, Sector], unwanted: list[str], notes: Notes) -> pd.DataFrame:
+    """Split each row's amount into the ``value`` to grid and what is ``left_out``."""
+    set_aside = rows[rows["reason"] != ""]
+    rows = _parts_added(rows[rows["reason"] == ""])
+    if rows.empty:
+        raise InputError("The totals hold only projections, so there is nothing to grid.")
+    amount, reason = count_once(rows, sectors, unwanted, notes)
+    reasons = named(REASONS).take(reason)
+    is_kept = (reason == 0) | (np.nan_to_num(amount) != 0)
+    rows = rows.assign(value=amount, left_out=rows["value"] - amount, reason=reasons, is_kept=is_kept)
+    set_aside = set_aside.assign(value=0.0, left_out=set_aside["value"], is_kept=False)
+    columns = [*INDEX, "value", "notation_key", "left_out", "reason", "is_kept"]
+    return pd.DataFrame({name: _joined([rows[name], set_aside[name]]) for name in columns})
 
 
-def _unwanted_memo(rows: pd.DataFrame, sectors: dict[str, Sector], memo: Collection[str] | bool, notes: Notes) -> Bools:
-    items = {name: sector.gnfr for name, sector in sectors.items() if sector.memo}
-    wanted = []
-    if memo is True:
-        wanted = list(items)
-    elif memo:
-        wanted = [sector_name(name) for name in memo]
-    valid = [*items, *filter(None, items.values())]
-    for name in wanted:
-        if name not in valid:
-            raise InputError(f"The totals have no memo item '{name}'. {suggest(name, valid)}")
-    unwanted = rows["sector"].isin([name for name, gnfr in items.items() if name not in wanted and gnfr not in wanted])
-    if left_out := _with_amounts(rows[unwanted]):
-        notes.info(
-            "totals",
-            f"Memo items lie outside the national total, and are left out: {first_few(left_out, 8)}.",
-            Advice("{--memo} asks for them."),
-        )
-    return unwanted.to_numpy()
+def _parts_added(rows: pd.DataFrame) -> pd.DataFrame:
+    """Add up the rows of one sector, such as those of its fuels. A notation key stays only where none has a number."""
+    if not rows.duplicated(INDEX).any():
+        return rows
+    total = rows.groupby(INDEX, observed=True, sort=False)["value"].transform("sum", min_count=1)
+    keys = rows["notation_key"].cat.set_categories(rows["notation_key"].cat.categories.union([""], sort=False))
+    return rows.assign(value=total, notation_key=keys.where(total.isna(), "")).drop_duplicates(INDEX)
 
 
-def _with_amounts(rows: pd.DataFrame) -> list[str]:
-    return rows.loc[rows["value"].fillna(0) != 0, "sector"].unique().tolist()
+def _record(rows: pd.DataFrame, units: dict[str, Mass], entries: list[Entry], notes: Notes) -> None:
+    """Open each pollutant's account in the ledger, for the chosen zones and years."""
+    source = label_of(entries[0].file, "totals") if len(entries) == 1 else "totals"
+    read = rows["value"].fillna(0) + rows["left_out"].fillna(0)
+    for name, amount in read.groupby(rows["pollutant"], observed=True).sum().items():
+        notes.ledger.account("totals", name, source=source, unit=units[name].text).read(amount)
+    left_out = rows[rows["reason"] != ""].groupby(["pollutant", "reason", "sector"], observed=True)["left_out"].sum()
+    for (name, reason), amounts in left_out.groupby(level=["pollutant", "reason"], observed=True):
+        sectors = amounts.index.get_level_values("sector")
+        notes.ledger.account("totals", name).set_aside(f"in rows that are left out ({reason})", amounts, sectors)
+
+
+def with_left_out(balance: pd.DataFrame, totals: Totals) -> pd.DataFrame:
+    """A balance in plain text, which has a row for each of the totals, and after them the rows that are left out."""
+    balance = balance.assign(left_out=totals.rows["left_out"].fillna(0), reason=totals.rows["reason"])
+    rows = totals.left_out.assign(reported=0.0, points=0.0, diffuse=0.0, unallocated=0.0)
+    rows["unit"] = rows["pollutant"].map({name: unit.text for name, unit in totals.units.items()})
+    types = balance.dtypes.to_dict() | {"reason": "string"}
+    whole = pd.concat([part.reindex(columns=list(types)).astype(types) for part in (balance, rows)], ignore_index=True)
+    return whole.assign(**{name: whole[name].replace("", pd.NA) for name in ("notation_key", "reason")})
 
 
 def _refuse_twins(rows: pd.DataFrame) -> None:
+    """Refuse a total that is in two files or sheets, or in two rows that nothing tells apart."""
     twins = rows[rows.duplicated(INDEX, keep=False)]
+    n_places = twins.groupby(INDEX, observed=True)["place"].transform("nunique")
+    twins = twins[twins.duplicated([*INDEX, "part"], keep=False) | (n_places > 1)]
     if len(twins):
         first = twins[(twins[INDEX] == twins.iloc[0][INDEX]).all(axis=1)]
         given = first_few(f"{row.notation_key or f'{row.value:.6g}'} in {row.place}" for row in first.itertuples())
@@ -183,14 +220,16 @@ def name_of_total(row: Any) -> str:
     return f"{row.pollutant} of {row.sector} in {row.zone}, {row.year}"
 
 
-def _units(rows: pd.DataFrame, notes: Notes) -> tuple[dict[str, Mass], Any]:
+def _units(rows: pd.DataFrame, is_used: pd.Series, notes: Notes) -> tuple[dict[str, Mass], Any]:
     """Each pollutant's unit, which is the first that it has an amount in, and the factor that takes a row to it."""
     pollutant = rows["pollutant"].cat
     unit = rows["unit"].cat
     units: dict[str, Mass] = {}
     factors = np.ones((len(pollutant.categories), len(unit.categories)))
     converted = []
-    for row in rows[rows["value"].notna()].drop_duplicates(["pollutant", "unit"]).itertuples():
+    has_number = rows["value"].notna()
+    firsts = [rows[has_number & used].drop_duplicates(["pollutant", "unit"]) for used in (is_used, ~is_used)]
+    for row in pd.concat(firsts).drop_duplicates(["pollutant", "unit"]).itertuples():
         stated = mass(row.unit, f"{row.pollutant} in {row.place}")
         target = units.setdefault(row.pollutant, stated)
         factor = stated.factor(target, row.pollutant)

@@ -27,7 +27,7 @@ _AXES = (("x", "y"), ("east(?:ing)?", "north(?:ing)?"), ("lon(?:g|gitude)?|lng",
 _PATTERNS = [[re.compile(f"{_PREFIX}(?:{axis}){_QUALIFIER}", re.IGNORECASE) for axis in axes] for axes in _AXES]
 
 
-def _has_axes(sheet: Worksheet) -> bool:
+def has_axes(sheet: Worksheet) -> bool:
     return any(
         all(any(pattern.fullmatch(str(cell).strip()) for cell in row) for pattern in patterns)
         for row in sheet.rows[:60]
@@ -81,10 +81,14 @@ def points_from_table(
     source: Any, role: Text, notes: Notes, reading: Reading, sheet: str | None, prefix: str
 ) -> gpd.GeoDataFrame:
     """A point for each row. A row that has numbers and no coordinates stays, with no geometry."""
-    table = read_table(source, Wanted(role, prefix, sheet=sheet, signs=[_has_axes]), notes, reading.encoding)
+    table = read_table(source, Wanted(role, prefix, sheet=sheet, signs=[has_axes]), notes, reading.encoding)
     if (axes := coordinate_columns(table)) is None:
         problem = Message("{label} has no geometry, and no columns named x and y, or lon and lat.", label=table.label)
         raise InputError(problem)
+    return points_of_table(table, axes, notes, reading)
+
+
+def points_of_table(table: Table, axes: tuple[Any, Any], notes: Notes, reading: Reading) -> gpd.GeoDataFrame:
     rows = np.flatnonzero(placed_rows(table, axes) | unplaced_amounts(table, axes))
     lines = [f"line {line}" for line in table.frame.index[rows]]
     x, y = (table.coordinates(axis, rows, lines, reading, notes) for axis in axes)
@@ -96,7 +100,8 @@ def points_from_table(
     frame = table.frame.iloc[rows].reset_index(drop=True)
     for name in frame.columns if table.aliases else ():
         frame[name] = texts_of(frame[name])
-        if not frame[name].str.match(r"0\d|.*%").any():  # codes keep their zeros, and per cents their sign
+        # Codes keep their zeros and their letters, as in 07 and 5(c), and per cents keep their sign.
+        if not frame[name].str.match(r"0\d|.*%|\d+\(?[a-z]+\b").any():
             with suppress(InputError):
                 heard = Notes()
                 numbers = table.numbers(name, rows, lines, replace(reading, dash="zero", missing=()), heard)

@@ -70,6 +70,8 @@ class Table:
     aliases: dict[Hashable, set[str]] = field(default_factory=dict)
     overlong: frozenset[int] = frozenset()  # lines with more cells than the header
     cut_short: int | None = None  # the last line, if it alone has fewer
+    titles: Sequence[list[Any]] = ()  # the rows above the header
+    header_cells: dict[Hashable, tuple[str, ...]] = field(default_factory=dict)  # of each column, from the top down
 
     def columns_for(self, name: str) -> list[Hashable]:
         """The columns that a name may mean: by their label or position, or by one row or clause of their header."""
@@ -160,7 +162,7 @@ def whole_table(source: Any, wanted: Wanted, notes: Notes, encoding: str | None 
     may_be_layer = suffix_of(source) in (*VECTOR_SUFFIXES, *PARQUET_SUFFIXES, *ZIP_SUFFIXES, ".dbf", ".gz")
     if is_path(source) and (not may_be_layer or is_table_file(source)):
         path, inner = existing(source, wanted.role)
-        return _from_sheet(_read_sheet(path, inner, label, wanted, notes, encoding), label, wanted, notes)
+        return table_of_sheet(_read_sheet(path, inner, label, wanted, notes, encoding), label, wanted, notes)
     return table_of(
         stored_rows(source, wanted.role, notes, geometry=None, shapes=False, encoding=encoding), label, wanted
     )
@@ -232,7 +234,7 @@ def _key_names(wanted: Wanted) -> list[str]:
     return part_names(wanted.key) if wanted.key else []
 
 
-def _from_sheet(sheet: Worksheet, label: Text, wanted: Wanted, notes: Notes) -> Table:
+def table_of_sheet(sheet: Worksheet, label: Text, wanted: Wanted, notes: Notes) -> Table:
     if not sheet.rows:
         raise InputError(Message("{label} is empty.", label=label))
     sheet = with_row_names(without_margin(sheet))
@@ -262,6 +264,8 @@ def _from_sheet(sheet: Worksheet, label: Text, wanted: Wanted, notes: Notes) -> 
         for name, parts in zip(header.names, header.parts, strict=True)
     }
     table = Table(frame, frame, label, wanted.prefix, sheet.separator, aliases)
+    header_cells: dict[Hashable, tuple[str, ...]] = dict(zip(header.names, header.parts, strict=True))
+    table = replace(table, titles=sheet.rows[: header.rows.start], header_cells=header_cells)
     if sheet.separator is not None and header.rows:
         width = max(len(sheet.rows[at]) for at in header.rows)
         named = max(at for at, parts in enumerate(header.parts, 1) if parts)

@@ -7,7 +7,7 @@ import secrets
 import shutil
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -31,11 +31,13 @@ _PATIENCE = (0.05, 0.1, 0.2, 0.4, 0.8)  # seconds: a virus scanner or a sync cli
 
 
 @contextmanager
-def replacing(path: str | Path) -> Iterator[Path]:
+def replacing(path: str | Path, *, merged: Callable[[Path], bool] | None = None) -> Iterator[Path]:
     """A temporary path with the same extension, which is moved to ``path`` if the block ends without an error.
 
     It lies in a hidden folder beside ``path``, so whatever else a library writes next to it is removed too. A link is
     followed, an earlier file's permissions are kept, and an `OSError` becomes an `InputError`.
+
+    ``merged`` is given the finished draft. If it returns True, it has put the content in place, and nothing is moved.
     """
     try:
         target = _target(path)
@@ -45,6 +47,8 @@ def replacing(path: str | Path) -> Iterator[Path]:
                 yield plain / draft.name
             with draft.open("rb+") as file:
                 os.fsync(file.fileno())
+            if merged is not None and merged(draft):
+                return
             if not _WINDOWS:  # there a file takes its folder's permissions
                 with suppress(OSError):  # there may be no earlier file, and some file systems keep no permissions
                     shutil.copymode(target, draft)
@@ -54,8 +58,11 @@ def replacing(path: str | Path) -> Iterator[Path]:
         raise InputError(f"Could not write '{path}': {_explain(error, path)}{kept}") from error
 
 
-def check_writable(path: str | Path) -> None:
-    """Raise the error that `replacing` would, by trying. Permission bits do not tell, on a share or for root."""
+def check_writable(path: str | Path, *, in_place: bool = False) -> None:
+    """Raise the error that `replacing` would, by trying. Permission bits do not tell, on a share or for root.
+
+    A file that is changed ``in_place`` may be open in another program.
+    """
     try:
         target = _target(path)
         with _scratch(target.parent) as folder:
@@ -64,7 +71,8 @@ def check_writable(path: str | Path) -> None:
                 target.stat()  # tells whether the file system takes the name
                 if _WINDOWS and target.is_file():
                     os.close(os.open(target, os.O_WRONLY))  # refused if it is read-only
-                    _move(target, target)  # refused if a program holds it
+                    if not in_place:
+                        _move(target, target)  # refused if a program holds it
     except OSError as error:
         raise InputError(f"Cannot write '{path}': {_explain(error, path)}") from error
 

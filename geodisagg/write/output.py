@@ -129,7 +129,7 @@ def check_destination(path: str | Path, *, overwrite: bool, inputs: Iterable[str
             f"The output '{path}' exists already.",
             Advice("Add {--overwrite} to replace it{kept}, or choose another name.", kept=kept),
         )
-    check_writable(path)
+    check_writable(path, in_place=_is_geopackage(path))
 
 
 def check_layers(path: str | Path, *, areas: bool, draws: bool, others: Sequence[str] = ()) -> None:

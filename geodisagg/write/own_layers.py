@@ -31,10 +31,6 @@ _WAIT_AFTER_WORK = 30.0
 _checked: dict[str, str] = {}
 
 
-class _Merged(Exception):
-    """Leaves `replacing` without moving the draft, whose layers are in place already."""
-
-
 def check_own_layers(path: Path, layers: Collection[str]) -> None:
     """Refuse a GeoPackage that cannot safely take these layers, and remember the state of those that they replace."""
     _checked[os.path.realpath(path)] = _inspect(path, layers)
@@ -65,14 +61,12 @@ def replacing_layers(path: Path, layers: Collection[str], *, overwrite: bool = T
             os.rename(draft, spare)
             raise InputError(f"{error} The file is unchanged, and the new output is saved as '{spare}'.") from error
 
-    with suppress(_Merged), replacing(path) as draft:
+    with replacing(path, merged=merged) as draft:
         try:
             start_like(path, draft)
         except sqlite3.Error:  # There is no earlier GeoPackage, or it has a fault that the merge will name.
             draft.unlink(missing_ok=True)
         yield draft
-        if merged(draft):
-            raise _Merged
 
 
 def _inspect(path: Path, layers: Collection[str]) -> str:

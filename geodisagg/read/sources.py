@@ -26,6 +26,7 @@ _PARTS = dict.fromkeys(_SHAPEFILE[:3], _SHAPEFILE) | {
     ".gml": (".gml", ".xsd", ".gfs"),
 }
 
+_LONGEST_SOURCE = 4096  # characters
 _REMOTE = re.compile(r"[a-z][a-z0-9+.-]+://|(?:https?|ftp|s3|gs):/|/vsi[a-z0-9_]+[/?]", re.IGNORECASE)
 _GDAL_NAME = re.compile(r'(?:GPKG|NETCDF|HDF5):(?:"([^"]+)"|((?:[a-z]:)?[^:]+))(?::/*(.+))?', re.IGNORECASE)
 _GDAL_ZIP = re.compile(r"/vsizip/{?(.+?\.zip)}?(?:/(.+))?", re.IGNORECASE)
@@ -77,6 +78,8 @@ def split_source(source: Any) -> tuple[Path, str | None]:
         use = "a covariate" if source.entry.covariate else "a covariate, or the sea of an inventory"
         raise InputError(f"{source} is fetched for the zones of a run, so it can only be {use}.")
     text = os.path.expanduser(os.fspath(source))
+    if len(text) > _LONGEST_SOURCE:
+        raise InputError(f"'{text[:60]}...' has {len(text):,} characters, and is too long to name a file.")
     file, layer = (text, None) if os.path.exists(text) and not _REMOTE.match(text) else _file_and_layer(text)
     if _REMOTE.match(file):
         raise InputError(f"'{text}' is not a local file, and only local files are read. Download it first.")

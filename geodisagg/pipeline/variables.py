@@ -13,6 +13,7 @@ from ..models.constraints.margins import Margins
 from ..models.support import Support
 from ..options.definitions import Options
 from ..options.families import FAMILIES, Choice
+from ..read.grids.coarse import STATED_UNITS
 from .each import Level
 from .knowledge import gather_knowledge
 from .lookup import Lookup
@@ -67,10 +68,17 @@ def make_variables(
                     proxy=proxy,
                     fallback=fallback,
                     model=model,
-                    unit=options.unit,
+                    unit=_unit_of(name, layers, options),
                     seed=options.seed,
                 )
     return tuple(variables[position] for position in sorted(variables)), margins
+
+
+def _unit_of(name: str, layers: Layers, options: Options) -> str | None:
+    """The unit that the user gave, or else the one that a coarse grid states, unless a factor changes it."""
+    if options.unit is not None or options.factor not in (None, 1) or layers.zones is None:
+        return options.unit
+    return layers.zones.attrs.get(STATED_UNITS, {}).get(name)
 
 
 def _groups_of_parts(layers: Layers, options: Options) -> list[list[str]]:

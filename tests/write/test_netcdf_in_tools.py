@@ -95,3 +95,15 @@ def test_a_guessed_unit_is_a_warning(tmp_path):
     result = gd.disaggregate(CITY, grid="0.1deg", value="flux", unit="tons", model="naive", quiet=True)
     with pytest.warns(gd.GeodisaggWarning, match="'tons' is written as 't'"):
         result.to_file(tmp_path / "a.nc")
+
+
+@pytest.mark.parametrize("suffix", [".nc", ".tif"])
+def test_the_unit_of_a_coarse_grid_reaches_the_result(tmp_path, suffix):
+    coarse = tmp_path / f"coarse{suffix}"
+    options = {"model": "naive", "quiet": True}
+    gd.disaggregate(CITY, grid="0.1deg", value="flux", unit="kt N/yr", **options).to_file(coarse)
+    options |= {"grid": "0.05deg", "value": "flux_pred"}
+    gd.disaggregate(coarse, **options).to_file(tmp_path / "fine.nc")
+    with netCDF4.Dataset(tmp_path / "fine.nc") as file:
+        assert (file["flux_pred_pred"].units, file["flux_pred_pred"].units_as_given) == ("Gg yr-1", "kt N/yr")
+    assert gd.disaggregate(coarse, factor=2, **options).run.predictions[0].unit is None

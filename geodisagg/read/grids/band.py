@@ -26,6 +26,7 @@ class Content:
     has_nodata: bool = False
     colours: dict[int, tuple[int, ...]] = field(default_factory=dict)
     classes: dict[str, str] = field(default_factory=dict)  # code: name
+    unit: str | None = None  # as the file states it
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,6 +24,8 @@ from .files import grid_files, is_raster
 from .near import near
 from .opening import open_bands
 
+#: The key in the zones' ``attrs`` for the unit that the file gives each value.
+STATED_UNITS = "geodisagg_units"
 _READ_WHOLE = 50_000  # cells; a larger grid is cut to FINE
 _CELLS_AT_ONCE = 4_000_000
 
@@ -97,7 +99,10 @@ def read_grid(request: ZoneRequest, notes: Notes) -> GridZones:
     notes.info("grid", note)
     frame, values = cell_frame(_shapes(first, row, column), ids, values, first.crs, label, notes)
     is_rotated = first.crs.is_geographic and first.crs.is_derived
-    return (frame.to_crs(4326) if is_rotated else frame), values
+    if is_rotated:
+        frame = frame.to_crs(4326)
+    frame.attrs[STATED_UNITS] = {name: band.content.unit for name, band in bands.items()}
+    return frame, values
 
 
 def _kept(band: Band, request: ZoneRequest, label: Text) -> tuple[Bools, Bools]:

@@ -27,7 +27,7 @@ from .band import Band, Content, bounds_of
 from .choice import GridChoice, entries_of, picked, variable_named
 from .class_names import class_names
 from .files import GridFile
-from .quantities import not_a_total
+from .quantities import not_a_total, stated_unit
 
 _BLOCK_BYTES = 16 << 20  # decoded blocks that GDAL may hold for one read
 _SERVICE = re.compile(rb'<(?:GDAL_WM|WCS_GDAL|WMT?S?_|TileMap|Capabilities)|"stac_version"', re.I)
@@ -248,6 +248,7 @@ def _content(dataset: Any, index: int, file: GridFile, name: str) -> Content:
     return Content(
         name=name,
         words=" ".join([Path(file.name).name, file.inner or "", dataset.descriptions[index - 1] or "", *titles]),
+        unit=stated_unit(tags | {"units": units}),
         not_total=not_a_total(tags | {"units": units}),
         has_nodata=dataset.nodatavals[index - 1] is not None,
         colours=colours,

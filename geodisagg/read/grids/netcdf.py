@@ -24,7 +24,7 @@ from .band import Band, Content, nominal_metres
 from .choice import GridChoice, entries_of, picked, variable_named
 from .files import GridFile
 from .mappings import crs_of
-from .quantities import not_a_total
+from .quantities import not_a_total, stated_unit
 
 _EVEN = 0.02  # of a cell: single precision puts even coordinates this far from their place
 _LIBRARY = threading.RLock()  # netCDF-C is not safe in threads
@@ -269,6 +269,7 @@ def _content(file: Any, variable: Any, source: GridFile, name: str) -> Content:
     return Content(
         name=name,
         words=f"{Path(source.name).name} {variable.name} {about.get('long_name', '')} {getattr(file, 'title', '')}",
+        unit=stated_unit(about),
         not_total=not_a_total(about),
         has_nodata=bool({"_FillValue", "missing_value"} & about.keys()),
         classes={f"{code:.0f}": meaning.replace("_", " ") for code, meaning in named},

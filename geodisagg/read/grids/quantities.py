@@ -5,6 +5,8 @@ import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
+from ..._util.udunits import LONGEST, translate
+
 _LENGTH = re.compile(r"[kcd]?m|(kilo|centi)?met(er|re)s?|mi|miles?|ft|feet|foot")
 _EXTENT = re.compile(r"sq(k?m|mi)|ha|hectares?|acres?|lit(er|re)s?|l|area|volume")
 _AMOUNT = re.compile(r"(?:[kmμunp]|micro|nano|kilo)?(g|gram|mol|mole|molec|molecule)s?")
@@ -14,9 +16,20 @@ _POWER = re.compile(r"([^\W\d]+|/)\s*\^?\s*([-+]?\d+(?!\.?\d|e[-+]?\d))?")
 _NAMED = re.compile(r"flux|concentration|density|mixing_ratio|_fraction|tendency_of_atmosphere|_per_unit_area")
 
 
+def stated_unit(about: Mapping[str, Any]) -> str | None:
+    """The unit of values with these attributes. Our own files keep the user's spelling, which says more."""
+    units = str(about.get("units", "")).strip()
+    as_given = str(about.get("units_as_given", ""))
+    if as_given and translate(as_given).text == units:
+        return as_given
+    return None if units.lower() in ("", "1", "-", "none", "unknown") else units
+
+
 def not_a_total(about: Mapping[str, Any]) -> str | None:
     """Why values with these attributes are no amounts per cell, as the rest of a sentence; None if they may be."""
-    units, methods, name = (str(about.get(key, "")).strip() for key in ("units", "cell_methods", "standard_name"))
+    units, methods, name = (
+        str(about.get(key, "")).strip()[:LONGEST] for key in ("units", "cell_methods", "standard_name")
+    )
     if _is_relative(units):
         return f"is in {units}"
     if over_area := re.search(r"\b(?:area|lon|longitude|lat|latitude):(?:\s*\w+:)*\s*(\w+)", methods):

@@ -38,6 +38,8 @@ class Result(ResultData):
         Each model's estimates, and its likelihood and checks.
     scores, candidates, areas : pandas.DataFrame or None
         Errors against a known truth, the weights of the candidates of ``auto``, and estimates for other polygons.
+    ledger : pandas.DataFrame
+        For each input with amounts: what was read, what was used, and what was set aside or lost, with the reason.
     warnings : list of str
         Whatever may change how far the result can be trusted.
     run : Run

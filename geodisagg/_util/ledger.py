@@ -6,8 +6,8 @@ sum and that decides on a warning. So a step that drops rows and says nothing is
 """
 
 import warnings
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -19,6 +19,8 @@ from ..messages import Mention, Message, Text
 #: A loss of more than this share of an input is a warning.
 WARNING_SHARE = 0.001
 UNEXPLAINED = "for no known reason"
+#: The first word of a reason, if the amount has reached its zone and no unit gets it.
+UNALLOCATED = "unallocated"
 _ROUNDING = 1e-9
 
 Outcome: TypeAlias = Literal["read", "used", "set_aside", "lost"]
@@ -42,6 +44,11 @@ class Entry:
     reason: str
     amount: float
     examples: str  # the rows that hold most of the amount
+
+    @classmethod
+    def restored(cls, stored: Mapping[str, Any]) -> "Entry":
+        """An entry from a file. A later release may have stored more fields."""
+        return cls(**{item.name: stored[item.name] for item in fields(cls)})
 
 
 @dataclass
@@ -89,8 +96,10 @@ class Account:
         total = self._sums.setdefault((outcome, reason), _Sum())
         total.net += float(numbers.sum())
         total.gross += float(np.abs(numbers).sum())
+        if total.examples:
+            return
         labels = np.asarray(names() if callable(names) else names, dtype=object)
-        if len(labels) and not total.examples:
+        if len(labels):
             largest_first = rows[np.argsort(-np.abs(numbers[rows]), kind="stable")]
             total.examples = first_few(dict.fromkeys(labels[largest_first].tolist()))
 
@@ -181,7 +190,3 @@ def amount_text(amount: float, unit: str = "") -> str:
     """``203,090 head``, with at least six digits."""
     number = f"{amount:,.0f}" if 1e5 <= abs(amount) < 1e15 else f"{amount:,.6g}"
     return f"{number} {unit}".strip()
-
-
-def losses_of(entries: Iterable[Entry]) -> list[Entry]:
-    return [entry for entry in entries if entry.outcome == "lost"]

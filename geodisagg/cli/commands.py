@@ -91,18 +91,20 @@ def _check(given: Given) -> None:
 
 def _inspect(options: Options, inputs: list[Path], problems: Path | None, front: Front) -> None:
     from ..pipeline.check import check_problems_file, inspect_run, write_problems
-    from ..results.summary import notes_text
+    from ..results.summary import ledger_text, notes_text
 
     if problems is not None:
         check_problems_file(problems, options.overwrite, inputs)
     found = inspect_run(options)
     count = None if problems is None else write_problems(found, problems)
     notes = front.notes(found.notes)
+    entries = found.notes.ledger.entries
     if options.json:
         error = found.error and front.say(found.error.message)
-        print(json.dumps({"notes": [asdict(note) for note in notes], "error": error, "problems": count}, indent=2))
+        lists = {"notes": [asdict(note) for note in notes], "ledger": [asdict(entry) for entry in entries]}
+        print(json.dumps(lists | {"error": error, "problems": count}, indent=2))
     elif not options.quiet:
-        print(notes_text(notes))
+        print("\n\n".join(filter(None, [ledger_text(entries), notes_text(notes)])))
         if count is not None:
             print(f"\nWrote {problems}, with {count:,} problem features")
         if found.error is None:

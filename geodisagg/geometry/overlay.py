@@ -20,7 +20,7 @@ from .overlaps import report_overlapping_units, separate_zones
 from .pieces import COVERED, Grid, Pieces
 from .seams import brought_near
 from .shapes import extent, first_of_each, has_area, shapes_of
-from .slivers import Merged, merge_slivers
+from .slivers import BARELY_COVERED, Merged, barely_touched, merge_slivers
 
 _ALL = 1 - 1e-6  # a zone covered to this share is covered
 
@@ -36,12 +36,14 @@ def overlay(
     tolerance: float = 1.0,
     sliver: float | None = None,
     overlap: float | None = None,
+    whole_totals: bool = False,
 ) -> Pieces:
     """Cut the units along the borders of the zones.
 
     ``tolerance`` is the width of a hairline in metres. ``sliver`` is the share of a unit below which a piece is merged
     into the main one: 0 merges nothing, and None judges by shape and by how well the layers nest. Zones may overlap
-    by less than ``overlap``, or else ``sliver``, of the smaller one.
+    by less than ``overlap``, or else ``sliver``, of the smaller one. If a zone's units are to get ``whole_totals``, a
+    zone that they barely touch has no piece.
     """
     if sliver is not None and not 0 <= sliver < 1:
         raise InputError(Message("{--sliver} is a share of a unit, from 0 to below 1, not {sliver:g}.", sliver=sliver))
@@ -57,9 +59,15 @@ def overlay(
     borders = separate_zones(borders, ruler, zone_ids, notes, (sliver or 0) if overlap is None else overlap)
     zone_area = shapely.area(borders)
     reach = tolerance / ruler.scale.mean()
-    merged = merge_slivers(
-        cut(borders, shapes, grid), shapes, zone_area, cells=grid is not None, tolerance=reach, sliver=sliver
-    )
+    parts = cut(borders, shapes, grid)
+    merged = merge_slivers(parts, shapes, zone_area, cells=grid is not None, tolerance=reach, sliver=sliver)
+    if whole_totals and sliver != 0:
+        barely = barely_touched(parts, shapes, zone_area)
+        if (served := np.intersect1d(np.flatnonzero(barely), merged.parts.zone)).size:
+            _warn_of_barely_touched(served, zone_ids, notes)
+            parts = parts[~barely[parts.zone]]
+            merged = merge_slivers(parts, shapes, zone_area, cells=grid is not None, tolerance=reach, sliver=sliver)
+    del parts
     if not len(merged.parts.unit):
         raise apart(zones, units)
     if grid is None:
@@ -175,6 +183,16 @@ def _cell_areas(cells: Shapes, grid: Grid, ruler: Ruler) -> Floats:
         return ruler.area_km2(cells)
     _, one, row = np.unique(grid.row, return_index=True, return_inverse=True)
     return ruler.area_km2(cells[one])[row]
+
+
+def _warn_of_barely_touched(zones: Ints, ids: Sequence[str], notes: Notes) -> None:
+    notes.warn(
+        "coverage",
+        f"The units cover less than {BARELY_COVERED:.0%} of {counted(len(zones), 'zone')} "
+        f"({first_few(ids[zone] for zone in zones)}), which is too little to take a whole total.",
+        Advice("{--partial:scale} gives them the covered share."),
+        Advice("{--sliver:0} gives them all of it."),
+    )
 
 
 def _warn_of_real_pieces(merged: Floats, sliver: float, ids: Sequence[str], notes: Notes) -> None:

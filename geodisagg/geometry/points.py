@@ -17,11 +17,13 @@ from .shapes import extent, shifted
 
 #: A point that lies outside the pieces by at most this many metres counts in the nearest one.
 NEAREST_LAND_METRES = 500.0
+#: Up to this many metres, the distance of a point from the pieces is measured.
+CLOSE_METRES = 2000.0
 #: A point that is closer than this share of a cell to a line of the grid lies on that line.
 ON_GRID_LINE = 1e-9
 _ON_BORDER_METRES = 0.01
 # In degrees, a step of x gets shorter towards the poles. So the search reaches further than the typical scale says.
-_SEARCH_MARGIN = 10
+_SEARCH_MARGIN = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +32,7 @@ class Placement:
 
     piece: Ints  # -1 for a point that is left out
     metres: Floats  # how far the point was moved to reach its piece
+    away: Floats  # metres from the pieces; infinite beyond `CLOSE_METRES`, on other land or without coordinates
 
     @property
     def left_out(self) -> Bools:
@@ -56,21 +59,23 @@ def place_points(points: Shapes, crs: Any, pieces: Pieces, other_land: gpd.GeoSe
     if pieces.grid is not None:
         projected = shifted(projected, ON_GRID_LINE * np.array([pieces.grid.dx, pieces.grid.dy]))
     piece[rows] = locate(projected, pieces)
+    away = np.where(piece < 0, np.inf, 0)
 
     outside = np.flatnonzero(piece[rows] < 0)
     if not len(outside):
-        return Placement(piece, metres)
+        return Placement(piece, metres, away)
     nearest, distance = _nearest_piece(projected[outside], pieces)
     rows = rows[outside]
-    limit = np.full(len(rows), NEAREST_LAND_METRES)
+    limit = np.full(len(rows), CLOSE_METRES)
     if other_land is not None and len(other_land):
         tree = shapely.STRtree(reproject(points[rows], crs, other_land.crs))
         _, on_other_land = tree.query(other_land.to_numpy(), predicate="intersects")
         limit[on_other_land] = _ON_BORDER_METRES
-    near = distance <= limit
+    away[rows] = np.where(distance <= limit, distance, np.inf)
+    near = away[rows] <= NEAREST_LAND_METRES
     piece[rows[near]] = nearest[near]
     metres[rows[near]] = distance[near]
-    return Placement(piece, metres)
+    return Placement(piece, metres, away)
 
 
 def has_coordinates(points: Shapes) -> Bools:
@@ -97,10 +102,12 @@ def nearest_shapes(points: Shapes, shapes: Shapes, ruler: Ruler) -> tuple[Ints, 
 def _nearest_piece(points: Shapes, pieces: Pieces) -> tuple[Ints, Floats]:
     """Like `nearest_shapes`, but it measures only those points and pieces that may be close enough to each other."""
     ruler = Ruler(pieces.crs, extent(pieces.geometry))
-    reach = NEAREST_LAND_METRES / ruler.scale * _SEARCH_MARGIN
-    xy = shapely.get_coordinates(points)
-    windows = shapely.box(*(xy - reach).T, *(xy + reach).T)
-    close_points, close_pieces = map(np.unique, shapely.STRtree(pieces.geometry).query(windows))
+    reach = CLOSE_METRES / ruler.scale * _SEARCH_MARGIN
+    # The points in one square of a lattice share a window, so that a dense layer takes few searches.
+    squares, square = np.unique(np.floor(shapely.get_coordinates(points) / reach), axis=0, return_inverse=True)
+    windows = shapely.box(*((squares - 1) * reach).T, *((squares + 2) * reach).T)
+    close_squares, close_pieces = map(np.unique, shapely.STRtree(pieces.geometry).query(windows))
+    close_points = np.flatnonzero(np.isin(square.ravel(), close_squares))
     piece = np.full(len(points), -1)
     metres = np.full(len(points), np.inf)
     if len(close_points):

@@ -8,10 +8,14 @@ import shapely
 
 from .._util.arrays import Bools, Floats, Ints, Shapes, sums_by
 from .cutting import Parts
+from .pieces import COVERED
 from .shapes import first_of_each, fold
 
 # Shares are of the unit's area, and widths of the side of a square as large as the unit.
 LARGE_PART_OF_ZONE = 0.2  # a piece with this share of its zone is no sliver
+#: Units that only reach into a zone, and cover less than this share of it, are not that zone's units.
+BARELY_COVERED = 0.05
+_SPECK = 0.01  # nor are whole units that cover less than this, where most zones are covered in full
 _ROUNDING = 1e-9  # less is an error of arithmetic, not a piece
 _WIDEST_HAIRLINE = 0.002  # whatever the tolerance
 _THREAD_SHARE, _THREAD_LENGTH = 0.01, 25  # a piece of a polygon this small, and this many times as long as wide
@@ -105,6 +109,27 @@ class _Split:
         grazed = self.hairline & (np.bincount(zone, self.of_zone, minlength=len(served)) < 0.5)[zone]
         kept[self.largest(zone, self.of_zone, ~served[zone] & ~grazed)] = True
         return kept
+
+
+def barely_touched(parts: Parts, units: Shapes, zone_area: Floats) -> Bools:
+    """The zones that the units touch by so little that their whole totals cannot belong there.
+
+    A zone that holds the main part of some unit is served by it, as farmland is by a few farms. That does not hold
+    for a mere speck, if the units fill most other zones.
+    """
+    area = shapely.area(parts.geometry)
+    cover = sums_by(parts.zone, area, len(zone_area)) / np.where(zone_area > 0, zone_area, np.inf)
+    small = (cover > 0) & (cover < BARELY_COVERED)
+    if not small.any():
+        return small
+    # The part of a unit that lies outside all zones may be its main part too.
+    main = np.nan_to_num(shapely.area(units)) - sums_by(parts.unit, area, len(units))
+    np.maximum.at(main, parts.unit, area)
+    has_own_unit = sums_by(parts.zone, area >= main[parts.unit] * (1 - _ROUNDING), len(zone_area)) > 0
+    others = cover[cover >= BARELY_COVERED]
+    units_fill_zones = np.sum(others >= COVERED) > max(len(others) / 2, np.sum(small & has_own_unit))
+    barely = small & (~has_own_unit | (units_fill_zones & (cover < _SPECK)))
+    return barely if (cover[~barely] > 0).any() else np.zeros(len(cover), dtype=bool)
 
 
 def merge_slivers(

@@ -89,6 +89,7 @@ def assemble(command: str, study: Study, fits: list[Fitted], options: Options, n
             inputs=checksums(options) + study.fetched,
             notes=tuple(notes),
             labels=study.labels,
+            ledger=tuple(notes.ledger.entries),
         ),
     )
 

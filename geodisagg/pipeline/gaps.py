@@ -3,15 +3,27 @@
 from collections.abc import Sequence
 from typing import Literal
 
+import geopandas as gpd
 import numpy as np
 
 from .._util.arrays import Bools
 from .._util.notes import Notes
 from ..errors import InputError, counted, first_few
+from ..geometry.measure import reproject
 from ..geometry.pieces import COVERED
 from ..messages import Advice, Text
 from ..options.definitions import Options
 from .study import Layers, Variable
+
+
+def other_land(layers: Layers) -> gpd.GeoSeries:
+    """Land that is known to be outside the pieces: the excluded units, and the zones without any unit."""
+    land = layers.units.geometry[layers.excluded]
+    without_unit = np.bincount(layers.pieces.zone, minlength=layers.pieces.n_zones) == 0
+    if not isinstance(layers.zones, gpd.GeoDataFrame) or not without_unit.any():
+        return land
+    shapes = reproject(land.to_numpy(), land.crs, layers.zones.crs)
+    return gpd.GeoSeries([*shapes, *layers.zones.geometry[without_unit]], crs=layers.zones.crs)
 
 
 def report_coverage(layers: Layers, options: Options, notes: Notes) -> None:
@@ -35,10 +47,6 @@ def report_coverage(layers: Layers, options: Options, notes: Notes) -> None:
     for name, values in layers.values.items():
         if not np.isfinite(values[filled]).any() and options.totals is None:
             raise InputError(f"No zone that has units has a value in '{name}'.")
-        lost = np.nansum(values[~filled])
-        if options.kind == "total" and lost:
-            total = np.nansum(values)
-            notes.warn("coverage", f"The zones without any unit hold {lost:,.6g} of the {total:,.6g} in '{name}'.")
 
 
 def _partial_rule(options: Options) -> list[Text]:

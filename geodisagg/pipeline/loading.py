@@ -26,7 +26,7 @@ from ..read.tables.join import split_pair
 from ..read.units import Units, load_units
 from ..read.zones import Zones, load_zones
 from .each import Level, at_levels
-from .requests import reading_of, unit_request, zone_request
+from .requests import reading_of_amounts, unit_request, zone_request
 from .study import Layers
 
 #: For each value, its position among the values that the user typed, and its level.
@@ -158,6 +158,7 @@ def _overlay_units(
         tolerance=options.tolerance,
         sliver=options.sliver,
         overlap=options.overlap,
+        whole_totals=options.kind == "total" and options.partial == "whole",
     )
 
 
@@ -244,7 +245,9 @@ def _with_numbers(
     values = {}
     for name in names:
         column = units.resolve(name)
-        numbers = numeric_column(frame, column, label=Message("{FINE}"), notes=notes, reading=reading_of(options))
+        numbers = numeric_column(
+            frame, column, label=Message("{FINE}"), notes=notes, reading=reading_of_amounts(options)
+        )
         if np.isnan(numbers).all() and options.totals is None:
             raise InputError(f"The column '{column}' holds no value at all.")
         values[str(column)] = numbers

@@ -19,6 +19,7 @@ from ..read.layers import read_layer
 from ..write.gpkg_layer import MOST_FIELDS
 from ..write.output import RASTER_SUFFIXES
 from . import attributes
+from .accounts import settle_accounts
 from .gaps import report_coverage, report_known_outside, report_unknown_zones
 from .loading import extend_layers, levels_of, run_layers, validate_layers
 from .lookup import lookups, measured_columns
@@ -41,6 +42,7 @@ def prepare(command: str, options: Options, notes: Notes) -> Study:
     layers = _LOADERS[command](options, notes)
     report_coverage(layers, options, notes)
     study = study_of(command, layers, options, notes)
+    settle_accounts(study, notes)
     layers = study.layers
     if not any(choice.family in SAMPLING for choice in choices):
         # Only sums of draws need the shapes of the pieces again. Millions of shapes take as much memory as the fit.

@@ -1,6 +1,7 @@
 """What the options ask of the readers."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from ..options.checks import missing_codes
@@ -16,6 +17,11 @@ def reading_of(options: Options) -> Reading:
     return Reading(options.crs, options.encoding, options.decimal, options.dash, missing_codes(options))
 
 
+def reading_of_amounts(options: Options) -> Reading:
+    """How to read the values to split, and their sources and totals. Unlike a proxy, they may be negative."""
+    return replace(reading_of(options), signed=None)
+
+
 def zone_request(options: Options) -> ZoneRequest:
     return ZoneRequest(
         source=options.coarse,
@@ -28,7 +34,7 @@ def zone_request(options: Options) -> ZoneRequest:
         extras=options.zone_se,
         labels=tuple(filter(None, [split_pair(options.totals_key or "")[0]])),
         units=None if options.fine is None else unit_request(options),
-        **_common_fields(options, ""),
+        **_common_fields(options, "") | {"reading": reading_of_amounts(options)},
     )
 
 

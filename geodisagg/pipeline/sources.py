@@ -1,6 +1,6 @@
 """Point sources: amounts whose place is known."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import geopandas as gpd
 import numpy as np
@@ -8,15 +8,17 @@ import numpy as np
 from .._util.arrays import Bools, Floats, Ints, sums_by
 from .._util.notes import Notes
 from ..errors import InputError, counted, first_few
-from ..geometry.points import NEAREST_LAND_METRES, Placement, place_points
+from ..geometry.points import NEAREST_LAND_METRES, Placement, has_coordinates, place_points
 from ..messages import Advice, Message
 from ..options.definitions import Options
 from ..read.columns import find_column, matching_columns, numeric_column
 from ..read.points import PointLayer, read_points
+from ..read.sources import label_of
 from ..read.tables.conditions import condition_columns
 from ..read.tables.levels import level_names
 from .each import Level
-from .requests import reading_of
+from .gaps import other_land
+from .requests import reading_of, reading_of_amounts
 from .study import Layers
 
 _ROLE = Message("{--sources}")
@@ -36,8 +38,7 @@ class PointSources:
         _warn_of_unused_conditions(layer.frame, options, notes)
         # A plant may stand on excluded ground, so the pieces are taken as they were before that was cut out.
         pieces = layers.uncut or layers.pieces
-        units_left_out = layers.units.geometry[layers.excluded]
-        placement = place_points(layer.points, layer.frame.crs, pieces, other_land=units_left_out)
+        placement = place_points(layer.points, layer.frame.crs, pieces, other_land(layers))
         if placement.left_out.all():
             raise InputError(Message("No point of {--sources} lies in a unit. Check the layer and its CRS."))
         return cls(layer, placement, len(pieces.unit))
@@ -47,12 +48,20 @@ class PointSources:
 
     def placed(self, column: str, name: str, rows: Level, signed: bool, options: Options, notes: Notes) -> Floats:
         """The amount of the value ``name`` in each piece. In a long layer, only the ``rows`` of one level count."""
-        amounts = self.layer.per_point(self._amounts(column, rows, signed, options, notes))
+        by_row = self._amounts(column, rows, signed, options, notes)
+        amounts = self.layer.per_point(by_row)
         if options.integer and (amounts != np.rint(amounts)).any():
             problem = f"The point sources' '{column}' are not whole numbers:"
             raise InputError(problem, Message("round them, or drop {--integer}."))
         left_out = self.placement.left_out
         placed = sums_by(self.placement.piece[~left_out], amounts[~left_out], self.n_pieces)
+        account = notes.ledger.account("sources", name, source=label_of(options.sources, _ROLE))
+        account.read(by_row)
+        account.used(placed)
+        located = has_coordinates(self.layer.points)
+        names = [f"row {row + 1}" for row in self.layer.row]
+        account.lost("in rows without coordinates", amounts * ~located, names)
+        account.lost("in points outside the units", amounts * (left_out & located), names)
         moved = self.placement.moved & (amounts != 0)
         if moved.any():
             notes.warn(
@@ -70,8 +79,9 @@ class PointSources:
     def _amounts(self, column: str, rows: Level, signed: bool, options: Options, notes: Notes) -> Floats:
         """The amount in each row of the layer. An empty cell counts as zero."""
         frame = self.layer.frame
+        reading = replace(reading_of(options), signed=True) if signed else reading_of_amounts(options)
         try:
-            amounts = numeric_column(frame, column, label=_ROLE, notes=notes, reading=reading_of(options))
+            amounts = numeric_column(frame, column, label=_ROLE, notes=notes, reading=reading)
         except InputError as error:
             raise InputError(error.message, Advice("{--source-amount} names the column of amounts.")) from error
         if rows.column is not None:

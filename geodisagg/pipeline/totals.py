@@ -11,11 +11,12 @@ from ..messages import Advice, Message
 from ..options.definitions import Options
 from ..read.columns import find_column
 from ..read.ids import texts_of
+from ..read.tables.accounts import ColumnAmounts
 from ..read.tables.conditions import condition_columns
 from ..read.tables.join import join_table, split_pair
 from ..read.tables.table import Table, Wanted, pick_rows, read_table
 from .each import Level
-from .requests import reading_of
+from .requests import reading_of_amounts
 from .study import Layers
 
 
@@ -51,7 +52,14 @@ def read_higher_totals(layers: Layers, options: Options, notes: Notes) -> dict[s
             continue
         value_column = _value_column(table, name, options.value[value_position], level, options)
         join = join_table(codes, rows, table_key, [value_column], against=source)
-        totals = join.numbers(value_column, reading_of(options), notes)
+        reading = reading_of_amounts(options)
+        totals = join.numbers(value_column, reading, notes)
+        if options.kind == "total":
+            account = notes.ledger.account("totals", name, source=table.label)
+            if _is_zones_table(options):
+                account.read(totals)  # The value's own account has the other rows.
+            else:
+                ColumnAmounts.of(join, join.table.column(value_column), totals, reading).record(account)
         if np.isnan(totals).all() and np.isnan(layers.values[name]).all():
             raise InputError(
                 Message("'{name}' has no value in {label}, and none in {--totals}.", name=name, label=label),

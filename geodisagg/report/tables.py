@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..draw.measures import column
 from ..options.definitions import DEFAULTS, DEFINITIONS, flag
-from ..results import brief, uncertainty
+from ..results import brief, ledger, uncertainty
 from ..results.candidates import shown_candidates
 from ..results.classes import class_labels, classify, number
 from ..results.data import ResultData
@@ -62,6 +62,7 @@ def results(result: ResultData) -> list[TextTable]:
             "value." + (" Unallocated is what no unit received." if result.run.kind == "total" else ""),
             _checks(result),
         ),
+        ("Ledger", ledger.LEGEND, ledger.by_account(result.run.ledger)),
         (
             "Leave-one-out scores" if result.run.command == "extend" else "Scores against the truth",
             "d is truth less prediction, mse the mean of its square, and r the correlation of the two. Coverage is "

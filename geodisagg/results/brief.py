@@ -9,6 +9,7 @@ import pandas as pd
 
 from .._util.notes import Note
 from ..errors import counted, first_few
+from . import ledger
 from .classes import number
 from .data import ResultData, Run
 
@@ -43,10 +44,12 @@ def headline(result: ResultData) -> str:
 
 
 def totals(result: ResultData) -> list[str]:
-    """Whether the predictions add up to the zones' values, and how much no unit received."""
+    """Whether the predictions add up to the zones' values, and how much no unit or no zone received."""
     run = result.run
+    lost = ledger.losses_before_the_split(run.ledger)
+    left_out = [f"Left out: {first_few(lost)}."] if lost else []
     if run.command != "run":
-        return []
+        return left_out
     gaps = result.fit.set_index(["value", "model"])["total_error"]
     missed = {item.title: gap for item in run.predictions if (gap := gaps[item.value, item.model]) > MET}
     left = [
@@ -57,9 +60,11 @@ def totals(result: ResultData) -> list[str]:
     if missed:
         worst = number(100 * max(missed.values()), 2)
         verdict = f"The {run.kind}s are not met for {first_few(missed)}: a zone is missed by up to {worst}%."
+    elif left or ledger.has_losses(run.ledger):
+        verdict = f"The allocated {run.kind}s are met."
     else:
-        verdict = "The allocated totals are met." if left else f"Every zone's {run.kind} is met."
-    return [verdict, f"Unallocated: {first_few(left)}."] if left else [verdict]
+        verdict = f"Every zone's {run.kind} is met."
+    return [verdict, *([f"Unallocated: {first_few(left)}."] if left else []), *left_out]
 
 
 def unallocated(result: ResultData, observed: str, column: str) -> float:

@@ -6,9 +6,11 @@ from typing import Any
 import geopandas as gpd
 import pandas as pd
 
+from .._util.ledger import Entry
 from .._util.notes import Note
 from .._version import __version__
 from .ensemble import Ensemble
+from .ledger import as_frame
 from .names import Prediction
 from .rows import OriginalRows
 
@@ -26,6 +28,7 @@ class Run:
     notes: tuple[Note, ...] = ()
     package_version: str = __version__
     labels: dict[str, str] = field(default_factory=dict)  # measured columns in words, such as land-cover classes
+    ledger: tuple[Entry, ...] = ()
 
 
 @dataclass(eq=False, repr=False)
@@ -47,6 +50,11 @@ class ResultData:
     def __post_init__(self) -> None:
         if self._original_rows is None and (self.ensembles or self.stored_draws is not None):
             self._original_rows = OriginalRows.of(self.fine, self.stored_draws)
+
+    @property
+    def ledger(self) -> pd.DataFrame:
+        """For each input with amounts: what was read, what was used, and what was left out and why."""
+        return as_frame(self.run.ledger)
 
     @property
     def warnings(self) -> list[str]:

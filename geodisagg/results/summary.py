@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._util.ledger import Entry
 from .._util.notes import Note
 from ..errors import first_few
-from . import brief
+from . import brief, ledger
 from .candidates import shown_candidates
 from .data import ResultData
 
@@ -45,6 +46,7 @@ def as_text(result: ResultData, *, files: Sequence[str] = (), verbose: bool = Fa
         _listed(notes, "warning"),
         _printable(f"Wrote {first_few(files, len(files) if verbose else 6)}") if files else "",
         *(f"{title}\n" + textwrap.indent(_as_lines(table), "  ") for title, table in tables),
+        ledger_text(result.run.ledger) if verbose else "",
         _wrapped(_covariates(result, len(result.run.covariates) if verbose else 8)),
         _listed(notes, "info"),
         "" if verbose or not more else f"{more} adds the coefficients, the checks of the fit and every note.",
@@ -84,6 +86,7 @@ def as_data(result: ResultData) -> dict[str, Any]:
         "fit": result.fit,
         "scores": result.scores,
         "candidates": result.candidates,
+        "ledger": result.ledger,
     }
     return {
         "command": result.run.command,
@@ -106,6 +109,11 @@ def notes_text(notes: Iterable[Note]) -> str:
     """Notes as wrapped lists, warnings last."""
     notes = list(notes)
     return "\n\n".join(filter(None, (_listed(notes, level) for level in _LEVELS)))
+
+
+def ledger_text(entries: Sequence[Entry]) -> str:
+    lines = [_wrapped(text, "  - ", "    ") for text in ledger.sentences(entries, _MOST_ROWS)]
+    return "\n".join(["Ledger", *lines]) if lines else ""
 
 
 def _listed(notes: Iterable[Note], level: str) -> str:

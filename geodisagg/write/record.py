@@ -10,6 +10,7 @@ from typing import Any
 
 import pandas as pd
 
+from .._util.ledger import Entry
 from .._util.notes import Note
 from ..results.data import ResultData, Run
 from ..results.names import Prediction
@@ -33,6 +34,7 @@ def run_rows(run: Run, layouts: Mapping[str, Layout]) -> dict[str, str]:
     rows |= {f"option.{name}": to_json(value) for name, value in run.options.items()}
     rows |= {f"label.{name}": to_json(label) for name, label in run.labels.items()}
     rows |= {f"input.{n}": to_json(item) for n, item in enumerate(run.inputs, 1)}
+    rows |= {f"ledger.{n}": to_json(asdict(entry)) for n, entry in enumerate(run.ledger, 1)}
     for n, note in enumerate(run.notes, 1):
         rows[f"{'warning' if note.level == 'warning' else 'note'}.{n}.{note.topic}"] = printable(note.text)
     for layer, layout in layouts.items():
@@ -62,6 +64,7 @@ def parse_run(rows: Mapping[str, str]) -> tuple[Run, dict[str, Layout]]:
         notes=tuple(Note("info" if key[0] == "note" else "warning", key[2], text) for key, text in notes),
         package_version=rows["package_version"],
         labels=under("label."),
+        ledger=tuple(Entry.restored(item) for item in under("ledger.").values()),
     )
     return run, {name: layout | {"renamed": under(f"renamed.{name}.")} for name, layout in under("layer.").items()}
 

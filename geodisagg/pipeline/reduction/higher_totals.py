@@ -34,6 +34,11 @@ def merge_hidden_zones(reduction: Reduction, notes: Notes) -> Reduction:
     rest = np.where(unused, np.nan, rest)
     if not value.signed:
         rest = np.maximum(rest, 0)
+    if value.support.kind == "total":
+        account = notes.ledger.account("totals", value.name)
+        account.used(rest)
+        account.lost("in totals with an unknown part outside the units", unused_totals, higher.codes)
+        account.set_aside("in the zones' own values", higher.totals - np.nan_to_num(rest) - unused_totals)
     hidden &= ~unused[group]
     notes.info(
         "totals",

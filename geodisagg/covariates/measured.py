@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 
@@ -60,6 +61,7 @@ class Setting:
     zonal: str = "auto"
     uncut: Pieces | None = None  # the pieces before excluded polygons were cut out of them
     barren: Bools | None = None  # the pieces that those polygons cover
+    other_land: gpd.GeoSeries | None = None  # known land outside the pieces, from which no point is moved
 
     def per_unit(self, values: Floats) -> Floats:
         """Sums over each unit's pieces."""

@@ -15,6 +15,7 @@ from ..geometry.points import NEAREST_LAND_METRES, has_coordinates, nearest_shap
 from ..geometry.shapes import extent, first_of_each
 from ..messages import Advice, Message
 from ..read.tables.codes import compact
+from .accounts import source_accounts
 from .domain import Domain, with_offshore_cells
 from .read.totals import INDEX, Totals, name_of_total
 from .sectors import totals_for
@@ -46,6 +47,8 @@ def place(
     sources: pd.DataFrame, totals: Totals, domain: Domain, settings: InventorySettings, notes: Notes
 ) -> tuple[Domain, PlacedSources]:
     """The domain with the cells of offshore sources, and what the sources take from the totals."""
+    for account, rows in source_accounts(sources, notes):
+        account.read(rows["value"])
     sources = _chosen(sources, settings, totals, notes)
     sources = _with_zones(sources, domain, notes, only_some=bool(settings.only_zones))
     groups = sources.groupby(INDEX, as_index=False, sort=False)["value"].sum()
@@ -55,6 +58,8 @@ def place(
     has_total = sources["source_group"].isin(links["source_group"])
     _leave_out(sources[~has_total], "With no reported total to come off", notes)
     sources = sources[has_total]
+    for account, rows in source_accounts(sources, notes):
+        account.used(rows["value"])
     if sources.empty:
         return domain, PlacedSources.none(totals)
 
@@ -108,16 +113,25 @@ def _summary(sources: pd.DataFrame) -> str:
 
 
 def _leave_out(sources: pd.DataFrame, reason: str, notes: Notes) -> None:
+    for account, rows in source_accounts(sources, notes):
+        account.lost(f"in sources {reason[0].lower()}{reason[1:]}", rows["value"], rows["name"])
     if len(sources):
         sectors = first_few(sources["sector"].unique())
         years = first_few(sources["year"].unique())
         notes.warn("sources", f"{reason}, so left out: {_summary(sources)}, of {sectors} in {years}.")
 
 
+def _set_aside(sources: pd.DataFrame, reason: str, notes: Notes) -> None:
+    for account, rows in source_accounts(sources, notes):
+        account.set_aside(f"in sources {reason}", rows["value"])
+
+
 def _chosen(sources: pd.DataFrame, settings: InventorySettings, totals: Totals, notes: Notes) -> pd.DataFrame:
     """Drop the years and pollutants that the user has not asked for."""
     if settings.pollutants:
-        sources = sources[sources["pollutant"].isin(totals.units)]
+        is_chosen = sources["pollutant"].isin(totals.units)
+        _set_aside(sources[~is_chosen], "of pollutants that are not asked for", notes)
+        sources = sources[is_chosen]
     years_without = sorted(set(totals.years) - set(sources["year"]))
     if len(sources) and years_without:
         notes.warn(
@@ -126,7 +140,9 @@ def _chosen(sources: pd.DataFrame, settings: InventorySettings, totals: Totals, 
             f"In {first_few(years_without)} there are none, and the keys spread all of each sector.",
         )
     if settings.years:
-        sources = sources[sources["year"].isin(totals.years)]
+        is_chosen = sources["year"].isin(totals.years)
+        _set_aside(sources[~is_chosen], "of years that are not asked for", notes)
+        sources = sources[is_chosen]
     return sources
 
 
@@ -159,6 +175,7 @@ def _with_zones(sources: pd.DataFrame, domain: Domain, notes: Notes, *, only_som
     is_named = ~(is_foreign & only_some)
     _leave_out(sources[far & is_named], f"Over {_OFFSHORE_KM} km from every zone", notes)
     _leave_out(sources[~domestic & ~far & is_named], "In a zone with no reported total", notes)
+    _set_aside(sources[~is_named], "of zones that are not asked for", notes)
     kept = domestic & ~far
     guessed = kept & (km > 0) & (stated < 0)
     if guessed.any():

@@ -19,6 +19,7 @@ from ..options.expressions import Expression, Term, parse_expression
 from ..read.columns import find_column, folded, matching_columns, numeric_column
 from ..read.ids import attribute_columns
 from .each import Level
+from .gaps import other_land
 from .noise import without_noise
 from .requests import reading_of
 from .study import Layers
@@ -136,6 +137,7 @@ def lookups(layers: Layers, levels: Sequence[Level], options: Options, notes: No
         options.zonal,
         layers.uncut,
         layers.barren,
+        other_land=other_land(layers),
     )
     columns: dict[Hashable, list[Column]] = {}
     built: dict[Hashable, Covariates] = {}

@@ -32,6 +32,10 @@ def measure_raster(spec: Raster, setting: Setting) -> Column:
     if spec.stat == "sum":
         cover = with_sea_covered(found.cover, spec.source, setting)
         report_cover(cover, band.label, "The rest counts as zero.", setting)
+        # Only the pixels under the units are read, and all of them that have a value count.
+        account = setting.notes.ledger.account("covariate", name, source=band.label)
+        account.read(sums["sum"])
+        account.used(sums["sum"])
         return Column(name, sums["sum"], origin=origin)
 
     report_cover(found.cover, band.label, "Means are of the covered part.", setting)

@@ -1,17 +1,17 @@
 """Kilometres of lines, counts of points and areas of polygons, by class or weighted."""
 
+import os
 from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import shapely
 
 from ..._util.arrays import Floats, Ints, sums_by
 from ..._util.notes import Notes
 from ...errors import InputError, counted, first_few
-from ...geometry.measure import area_km2, reproject
-from ...geometry.overlay import locate
+from ...geometry.geodesy import Ruler
+from ...geometry.measure import area_km2
 from ...geometry.pieces import COVERED
 from ...geometry.shapes import extent, shapes_of
 from ...messages import Advice, Message, Text, joined
@@ -19,26 +19,47 @@ from ...options.filters import parse_filter
 from ...options.specs import Lines, Points, Polygons
 from ...read.columns import find_column, numeric_column
 from ...read.layers import Geometry, read_layer
-from ...read.sources import name_of_source
+from ...read.sources import is_path, name_of_source, split_source
 from ...read.vector.pbf import is_pbf
 from ..measured import Column, Setting, class_labels, fill_value, not_meeting, slug, stem
 from ..origins import FeatureSource, Origin
+from .accounts import FeatureAccount, all_weights
+from .ashore import PlacedPoints, place_features
 from .lengths import lengths_in_pieces
 from .picking import filtered, from_extracts
 from .polygons import shares_in_pieces
 
 MAX_CLASSES = 100
+_SMALL_FILE = 10_000_000  # bytes
+_AROUND_POINTS_METRES = 10_000
 _NOUNS: dict[type, Geometry] = {Lines: "line", Points: "point", Polygons: "polygon"}
 
 
-def read_near(source: object, role: Text, geometry: Geometry, setting: Setting) -> gpd.GeoDataFrame:
-    """A layer's features, without those far from the pieces where the format allows."""
+def read_near(
+    source: object, role: Text, geometry: Geometry, setting: Setting, *, has_amounts: bool = False
+) -> gpd.GeoDataFrame:
+    """A layer's features, without those far from the pieces where the format allows.
+
+    A small file that ``has_amounts`` is read whole, so that the ledger sees its rows without geometry too.
+    """
     pieces = setting.pieces
+    bounds = extent(pieces.geometry)
+    if geometry == "point":
+        margin = _AROUND_POINTS_METRES / Ruler(pieces.crs, bounds).scale
+        bounds = bounds + np.concatenate([-margin, margin])
+    within = None if has_amounts and _is_small_file(source) else (bounds, pieces.crs)
     reading: dict[str, Any] = {"role": role, "reading": setting.reading, "geometry": geometry}
-    layer = read_layer(source, notes=setting.notes, within=(extent(pieces.geometry), pieces.crs), **reading)
+    layer = read_layer(source, notes=setting.notes, within=within, **reading)
     if layer.empty:
         raise elsewhere(read_layer(source, notes=Notes(), **reading), name_of_source(source, role), setting)
     return layer
+
+
+def _is_small_file(source: Any) -> bool:
+    if not is_path(source):
+        return False
+    path = split_source(source)[0]
+    return os.path.isfile(path) and path.stat().st_size < _SMALL_FILE
 
 
 def elsewhere(layer: gpd.GeoDataFrame, label: Text, setting: Setting) -> InputError:
@@ -51,21 +72,27 @@ def measure_features(spec: Lines | Points | Polygons, setting: Setting) -> list[
     role = Message("{--lines}") if lines else Message("{--points}")
     label = name_of_source(spec.source, role)
     name = stem(spec.source, spec.name, f"{noun}s")
+    has_amounts = noun == "point" or spec.weight is not None
     if is_pbf(spec.source):
         layer = from_extracts(spec, role, noun, setting)
         if layer.empty:
             return [_of_no_features(spec, name, label, setting)]
     else:
-        layer = filtered(read_near(spec.source, role, noun, setting), parse_filter(spec.filter), label, setting.notes)
+        layer = read_near(spec.source, role, noun, setting, has_amounts=has_amounts)
+        layer = filtered(layer, parse_filter(spec.filter), label, setting.notes)
     by = None if spec.by is None else find_column(layer, spec.by, label=label)
     weight = None if spec.weight is None else find_column(layer, spec.weight, label=label)
+    weights = all_weights(layer, weight, label, setting)
+    placed = None
     if lines:
         feature, piece, size = lengths_in_pieces(layer, setting.pieces)
         amount = size
     elif noun == "polygon":
         feature, piece, size, amount = _polygons_in_pieces(layer, setting, shared=weight is not None)
     else:
-        feature, piece, amount = _points_in_pieces(layer, setting, shared=weight is not None)
+        placed = place_features(layer, weights, setting)
+        layer = layer.set_geometry(placed.shapes.array)
+        feature, piece, amount = _points_in_pieces(placed, shared=weight is not None)
         size = np.ones(len(amount))
     if not len(feature) and is_pbf(spec.source):
         return [_of_no_features(spec, name, label, setting)]
@@ -73,6 +100,7 @@ def measure_features(spec: Lines | Points | Polygons, setting: Setting) -> list[
         raise elsewhere(layer, label, setting)
 
     used, feature = np.unique(feature, return_inverse=True)
+    whole_layer = layer
     layer = layer.iloc[used]
     reached = len(np.unique(setting.pieces.unit[piece]))
     note = Message(
@@ -86,7 +114,18 @@ def measure_features(spec: Lines | Points | Polygons, setting: Setting) -> list[
     setting.notes.info("covariates", note)
     ending = _ending(noun, weight)
     if spec.weight is not None:
-        amount = amount * _weights(layer, spec.weight, label, noun, setting)[feature]
+        weights[used] = _weights(layer, spec.weight, label, noun, setting)
+    if has_amounts:
+        account = setting.notes.ledger.account("covariate", f"{name}_{ending}", source=label)
+        features = FeatureAccount(account, whole_layer, weights, setting)
+        if placed is not None:
+            features.points(placed, shared=weight is not None)
+        elif lines:
+            features.lines(used[feature], amount)
+        else:
+            features.polygons(used[feature], amount)
+        amount = amount * weights[used][feature]
+        account.used(amount)
     m = len(setting.pieces.unit)
     factor = sums_by(feature, amount, len(used)) / np.maximum(sums_by(feature, size, len(used)), 1e-300)
     if by is None:
@@ -120,12 +159,12 @@ def _of_no_features(spec: Lines | Points | Polygons, name: str, label: Text, set
     return Column(name, np.zeros(len(setting.pieces.unit)), origin=Origin(source, (0,)))
 
 
-def _points_in_pieces(layer: gpd.GeoDataFrame, setting: Setting, *, shared: bool) -> tuple[Ints, Ints, Floats]:
+def _points_in_pieces(placed: PlacedPoints, *, shared: bool) -> tuple[Ints, Ints, Floats]:
     """Feature, piece and count of each point. The points of a multipoint count one each, or share its weight."""
-    points, feature = shapely.get_parts(shapes_of(layer), return_index=True)
+    feature = placed.feature
     amount = 1 / np.bincount(feature)[feature] if shared else np.ones(len(feature))
-    piece = locate(reproject(points, layer.crs, setting.pieces.crs), setting.pieces)
-    return feature[piece >= 0], piece[piece >= 0], amount[piece >= 0]
+    counts = placed.piece >= 0
+    return feature[counts], placed.piece[counts], amount[counts]
 
 
 def _polygons_in_pieces(

@@ -13,6 +13,7 @@ from geodisagg._util.udunits import translate
 from geodisagg.covariates.legends import corine_class, listed_classes
 from geodisagg.errors import InputError
 from geodisagg.geometry.grid import Size
+from geodisagg.inventories.assignment import _fits
 from geodisagg.inventories.masses import find_mass
 from geodisagg.options.config import read_config
 from geodisagg.options.expressions import parse_expression
@@ -47,6 +48,7 @@ PARSERS = {
     "value of a condition": lambda text: condition(f"a={text}"),
     "position of a column": lambda text: find_column(FRAME, f"#{text}", label="x"),
     "expression": lambda text: parse_expression(text, "x"),
+    "pattern": lambda text: _fits(text, "1" * 60),
     "unit": translate,
     "mass": find_mass,
     "unit of a grid": lambda text: not_a_total({"units": text, "cell_methods": f"area: {text}"}),

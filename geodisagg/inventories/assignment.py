@@ -1,5 +1,6 @@
 """Which keys split each sector and pollutant. The most specific entry wins: code, pattern, GNFR, default."""
 
+import fnmatch
 import re
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
@@ -122,8 +123,10 @@ def _is_pattern(name: str) -> bool:
 
 
 def _fits(pattern: str, text: str) -> bool:
-    expression = re.escape(re.sub(r"\*+", "*", pattern)).replace(r"\*", ".*").replace(r"\?", ".")
-    return re.fullmatch(expression, text, re.IGNORECASE) is not None
+    """Only ``*`` and ``?`` are wildcards. Unlike a plain regular expression, `fnmatch` does not backtrack endlessly."""
+    if len(pattern) - pattern.count("*") > len(text):
+        return False
+    return fnmatch.fnmatchcase(text.lower(), pattern.lower().replace("[", "[[]"))
 
 
 def _rank(entry: str, name: str, sector: Sector) -> _Rank | None:

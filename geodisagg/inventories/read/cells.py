@@ -13,7 +13,7 @@ from ...read.ids import text_of
 from ...read.notation import notation_key
 from ..nomenclature import tidy
 
-_REMARK = re.compile(r"\s*(?:\([^()]*\)|\*+)$")
+_REMARK = re.compile(r"(?<!\s)\s*+(?:\([^()]*\)|(?<!\*)\*++)$")
 _YEAR = re.compile(r"([12]\d{3})(?:[.,]0+)?")
 
 

@@ -58,6 +58,7 @@ def assemble(command: str, study: Study, fits: list[Fitted], options: Options, n
                 known=variable.facts.known * factor,
                 factor=factor,
                 seed=variable.seed,
+                uncut=None if layers.uncut is None else layers.uncut.geometry,
             )
     units = with_columns(layers.units, fine, Message("{FINE}"), notes)
     # A column of the user's is renamed if a new column has its name.

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 import shapely
 
+from geodisagg import disaggregate
 from geodisagg._util.notes import Notes
 from geodisagg.geometry.exclusion import exclude
 from geodisagg.geometry.grid import make_grid
@@ -68,3 +69,13 @@ def test_hundreds_of_ponds_in_a_piece_take_one_cut(monkeypatch):
     smaller, _ = exclude(pieces, ponds)
     assert (pieces.area - smaller.area).sum() == pytest.approx(ponds.union_all().area / 1e6)
     assert len(cuts) == 1
+
+
+def test_excluded_land_counts_as_covered_and_holds_nothing():
+    zones = layer(shapely.box([0, 4000], 0, [4000, 8000], 4000)).assign(v=[100.0, 200.0])
+    lake = layer([shapely.Point(2000, 2000).buffer(900)])
+    areas = layer([shapely.box(0, 0, 4000, 4000), shapely.Point(2000, 2000).buffer(300)])
+    result = disaggregate(zones, grid="1km", value="v", exclude=lake, areas=areas, quiet=True)
+    assert result.areas["v_cover"].tolist() == pytest.approx([1, 1])
+    assert result.areas["v_pred"].tolist() == pytest.approx([100, 0])
+    assert not any("beyond" in text for text in result.warnings)

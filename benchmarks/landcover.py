@@ -50,9 +50,9 @@ def write_raster(path: Path, width: int, height: int) -> None:
             file.write(block, 1, window=window)
 
 
-def make_cells(n: int, code: int) -> Pieces:
+def make_cells(n: int, code: int, centre: tuple[float, float] = CENTRE) -> Pieces:
     crs, side = pyproj.CRS(code), int(np.ceil(n**0.5))
-    x, y = pyproj.Transformer.from_crs(3035, crs, always_xy=True).transform(*CENTRE)
+    x, y = pyproj.Transformer.from_crs(3035, crs, always_xy=True).transform(*centre)
     west, north = round(x, -3) - 500 * side + 37, round(y, -3) + 500 * side + 61
     row, col = np.divmod(np.arange(n), side)
     left, top = west + 1000 * col, north - 1000 * row

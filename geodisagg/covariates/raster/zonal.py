@@ -1,5 +1,6 @@
 """Sums of a raster over the pieces, tile by tile, with the engine that suits them."""
 
+import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -23,7 +24,8 @@ from ...read.sources import crs_for, manifest_entry, name_of_source
 from .. import coverage
 from ..footprints import Footprints, by_ground, of_cells, of_shapes
 from ..measured import Setting, not_meeting
-from .tallies import Sample, Tally
+from .tallies import Sample, Tally, tally_classes
+from .windows import block_windows, holds_bytes
 
 #: Counting centres is accurate enough when the median piece holds this many pixels.
 MANY_PIXELS = 400
@@ -33,6 +35,9 @@ _TILE = (512, 512)  # columns, rows
 _TILE_OF_STRIPS = (4096, 128)  # a file in strips decodes whole rows for any window
 _TASK_POLYGONS = 20_000
 _AREA_SAMPLES = 1025
+#: The compiled sweep repays its loading from this many pixels in all, if the median cell has this many.
+_SWEEP_PIXELS = 40_000_000
+_SWEEP_CELL_PIXELS = 400
 _REPEATS = 10  # the rule for missing codes counts a value no further than this
 
 Engine = Callable[[Any, int, int], coverage.Coverage]
@@ -47,6 +52,7 @@ class _Task:
     row_km2: Floats
     column_scale: Floats
     codes: tuple[float, ...] | None = None  # for missing; None while they are still to be found
+    swept: bool = False  # by compiled code, which takes only the part of each polygon that is in the window
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +109,8 @@ def tallied(bands: list[Band], tally: Tally, setting: Setting) -> Tallied:
         seen, valid = np.zeros((2, m))
         answers: list[_Answer] = []
         if groups:
-            answers, own_codes = _answers(list(_tasks(band, tally, groups)), band.label, setting)
+            make_tasks = _swept_tasks if _suits_sweep(band, tally, groups, setting) else _tasks
+            answers, own_codes = _answers(list(make_tasks(band, tally, groups)), band.label, setting)
             codes += own_codes
         while answers:
             answer = answers.pop()
@@ -205,7 +212,6 @@ def _report_centreless(band: Band, seen: Floats, inside: Floats, setting: Settin
 def _tasks(band: Band, tally: Tally, groups: list[tuple[Engine, Footprints]]) -> Iterator[_Task]:
     """A task for the polygons that start in each tile, with a window that holds them whole."""
     bounds = np.vstack([prints.bounds for _, prints in groups])
-    first = np.cumsum([0, *(len(prints.owner) for _, prints in groups)])
     region = _window(bounds)
     row_km2, column_scale = _pixel_areas(band, *region)
     across, down = _TILE_OF_STRIPS if band.block[1] >= _TILE_OF_STRIPS[0] else _TILE
@@ -214,12 +220,39 @@ def _tasks(band: Band, tally: Tally, groups: list[tuple[Engine, Footprints]]) ->
     for members in np.split(order, np.flatnonzero(np.diff(tile[order])) + 1):
         for rows in np.array_split(members, -(-len(members) // _TASK_POLYGONS)):
             left, top, width, height = window = _window(bounds[rows])
-            own = [
-                (engine, prints[rows[(rows >= start) & (rows < stop)] - start])
-                for (engine, prints), start, stop in zip(groups, first, first[1:], strict=False)
-            ]
             areas = row_km2[top - region[1] :][:height], column_scale[left - region[0] :][:width]
-            yield _Task(band, tally, own, window, *areas)
+            yield _Task(band, tally, _members(groups, rows), window, *areas)
+
+
+def _suits_sweep(band: Band, tally: Tally, groups: list[tuple[Engine, Footprints]], setting: Setting) -> bool:
+    """Whether this is a fine raster of classes, such as WorldCover, that is measured by fractions on a large grid."""
+    if tally is not tally_classes or setting.pieces.grid is None or setting.zonal == "rasterstats":
+        return False
+    if setting.reading.missing or not holds_bytes(band) or os.environ.get("NUMBA_DISABLE_JIT", "0") != "0":
+        return False
+    bounds = np.vstack([prints.bounds for _, prints in groups])
+    pixels = (bounds[:, 2:] - bounds[:, :2]).prod(axis=1)
+    return bool(pixels.sum() >= _SWEEP_PIXELS and np.median(pixels) >= _SWEEP_CELL_PIXELS)
+
+
+def _swept_tasks(band: Band, tally: Tally, groups: list[tuple[Engine, Footprints]]) -> Iterator[_Task]:
+    """A task for each window of whole blocks."""
+    bounds = np.vstack([prints.bounds for _, prints in groups])
+    region = _window(bounds)
+    row_km2, column_scale = _pixel_areas(band, *region)
+    for rows, window in block_windows(band, bounds):
+        left, top, width, height = window
+        areas = row_km2[top - region[1] :][:height], column_scale[left - region[0] :][:width]
+        yield _Task(band, tally, _members(groups, rows), window, *areas, swept=True)
+
+
+def _members(groups: list[tuple[Engine, Footprints]], rows: Ints) -> list[tuple[Engine, Footprints]]:
+    """Some footprints of each group. The ``rows`` count through all groups."""
+    first = np.cumsum([0, *(len(prints.owner) for _, prints in groups)])
+    return [
+        (engine, prints[rows[(rows >= start) & (rows < stop)] - start])
+        for (engine, prints), start, stop in zip(groups, first, first[1:], strict=False)
+    ]
 
 
 def _window(bounds: Floats) -> tuple[int, int, int, int]:
@@ -230,6 +263,8 @@ def _window(bounds: Floats) -> tuple[int, int, int, int]:
 
 def _run(task: _Task) -> list[_Answer]:
     values, valid = task.band.read(*task.window)
+    if task.swept:
+        return [_swept(task, prints, values, valid) for _, prints in task.groups if len(prints.owner)]
     coded = missing.is_code(values, task.codes) & valid if task.codes else None
     valid = valid if coded is None else valid & ~coded
     answers = []
@@ -241,17 +276,34 @@ def _run(task: _Task) -> list[_Answer]:
             cols = slice(left - task.window[0], left - task.window[0] + width)
             km2 = fraction * np.outer(task.row_km2[rows], task.column_scale[cols]).ravel()[pixel]
             sample = Sample(len(batch.owner), owner, values[rows, cols].ravel()[pixel], fraction, km2)
-            sums, with_data = task.tally(sample.only(valid[rows, cols].ravel()[pixel]), task.band)
-            signs = _signs(values[rows, cols], valid[rows, cols], pixel) if task.codes is None else np.empty(0)
+            taken = sample.only(valid[rows, cols].ravel()[pixel])
+            sums, with_data = task.tally(taken, task.band)
+            signs = np.empty(0)
+            if task.codes is None:
+                signs = _signs(values[rows, cols], valid[rows, cols], pixel, taken.values)
             count = 0.0 if coded is None else float(fraction[coded[rows, cols].ravel()[pixel]].sum())
             answers.append(_Answer(batch.owner, sums, sample.sums(km2), with_data, signs, count))
     return answers
 
 
-def _signs(values: Any, valid: Bools, pixel: Ints) -> Floats:
-    """A few numbers that the rule for missing codes judges as it would all the valid values of these pixels."""
+def _swept(task: _Task, prints: Footprints, values: Any, valid: Bools) -> _Answer:
+    from .sweep import NO_DATA, class_areas
+
+    areas = class_areas(prints, task.window[:2], values, valid, task.row_km2, task.column_scale)
+    with_data = areas[:, :NO_DATA]
+    sums = {code: with_data[:, code].copy() for code in np.flatnonzero(with_data.any(axis=0)).tolist()}
+    return _Answer(prints.owner, sums, areas.sum(axis=1), with_data.sum(axis=1), np.empty(0), 0.0)
+
+
+def _signs(values: Any, valid: Bools, pixel: Ints, taken: Any) -> Floats:
+    """A few numbers that the rule for missing codes judges as it would all the valid values of these pixels.
+
+    ``taken`` has those values, once for each polygon that meets their pixel.
+    """
     if values.dtype.kind == "u":
         return np.empty(0)
+    if values.dtype.kind == "i" and values.itemsize <= 2 and taken.size and (least := taken.min()) > 0:
+        return np.array([least, taken.max()], float)  # the usual case of class codes, which needs no search
     met = np.zeros(values.size, bool)
     met[pixel] = True
     found = missing.Tally().add(values[met.reshape(values.shape) & valid])

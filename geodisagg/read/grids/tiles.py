@@ -24,16 +24,28 @@ class _Mosaic:
     places: Ints  # left, top, right and bottom of each
 
     def read(self, left: int, top: int, width: int, height: int) -> tuple[NDArray[Any], Bools]:
-        values, valid = np.zeros((height, width), np.uint8), np.zeros((height, width), bool)
         low = np.maximum(self.places[:, :2], (left, top))
         high = np.minimum(self.places[:, 2:], (left + width, top + height))
-        for at in np.flatnonzero((high > low).all(axis=1)):
+        met = np.flatnonzero((high > low).all(axis=1))
+        if len(met) == 1 and (high[met[0]] - low[met[0]] == (width, height)).all():
+            return _part(self.tiles[met[0]], self.places[met[0]], low[met[0]], high[met[0]])
+        values = np.zeros((height, width), np.uint8)
+        valid = np.zeros((height, width), bool)
+        for at in met:
             own, has = _part(self.tiles[at], self.places[at], low[at], high[at])
             values = values.astype(np.result_type(values, own), copy=False)
             part = np.s_[low[at, 1] - top : high[at, 1] - top, low[at, 0] - left : high[at, 0] - left]
             np.copyto(values[part], own, where=has & ~valid[part])
             valid[part] |= has
         return values, valid
+
+
+def tiles_of(band: Band) -> list[tuple[Band, int, int]]:
+    """Each tile of a raster, with the column and the row at which it begins. A single file is one tile."""
+    if not isinstance(band.pixels, _Mosaic):
+        return [(band, 0, 0)]
+    places = band.pixels.places.tolist()
+    return [(tile, place[0], place[1]) for tile, place in zip(band.pixels.tiles, places, strict=True)]
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,42 @@
+"""The compiled sweep gives the class areas of the engines that are tested against exactextract."""
+
+import geopandas as gpd
+import numpy as np
+import pytest
+import rasterio
+import shapely
+
+import geodisagg as gd
+from geodisagg.covariates.raster import sweep, windows, zonal
+
+
+@pytest.mark.parametrize("grid, crs", [("400m", 3035), ("0.005deg", 4326)])
+def test_the_sweep_agrees_across_windows_tiles_holes_and_gaps(tmp_path, monkeypatch, grid, crs):
+    rng = np.random.default_rng(0)
+    profile = {"tiled": True, "blockxsize": 32, "blockysize": 32}
+    tiles = [tmp_path / f"{number}.tif" for number in range(3)]
+    for path, (west, north) in zip(tiles, [(18, 51.025), (18.025, 51.025), (18, 51.05)], strict=True):
+        values = rng.choice(np.array([0, 10, 40, 255], "uint8"), (15, 15)).repeat(20, 0).repeat(20, 1)
+        values[rng.random(values.shape) < 0.03] = 50
+        transform = rasterio.Affine(1 / 12000, 0, west, 0, -1 / 12000, north)
+        with rasterio.open(path, "w", "GTiff", 300, 300, 1, "EPSG:4326", transform, "uint8", 0, **profile) as file:
+            file.write(values, 1)
+    centre = shapely.Point(18.022, 51.024)
+    zone = gpd.GeoDataFrame({"v": [1.0]}, geometry=[centre.buffer(0.025) - centre.buffer(0.001)], crs=4326)
+
+    def areas():
+        cover = gd.LandCover(tiles, legend="raw")
+        result = gd.disaggregate(zone, grid=grid, grid_crs=crs, value="v", model="naive", covariates=[cover])
+        return result.fine[list(result.run.covariates)], result.warnings
+
+    expected, expected_warnings = areas()
+    calls = []
+    class_areas = sweep.class_areas
+    monkeypatch.setattr(sweep, "class_areas", lambda *given: calls.append(1) or class_areas(*given))
+    monkeypatch.setattr(zonal, "_SWEEP_PIXELS", 0)
+    monkeypatch.setattr(windows, "_SIDE", 96)
+    found, warnings = areas()
+    assert len(calls) > 20
+    assert list(found) == list(expected) == ["lc_10", "lc_40", "lc_50", "lc_255"]
+    np.testing.assert_allclose(found, expected, atol=1e-10)
+    assert warnings == expected_warnings

@@ -106,7 +106,7 @@ def disaggregate(
     tolerance: float = 1.0,
     sliver: float | None = None,
     overlap: float | None = None,
-    partial: Literal["whole", "scale"] = "whole",
+    partial: Literal["whole", "scale", "proxy"] = "whole",
     model: Names = (),
     region: str | None = None,
     select: bool = False,
@@ -224,8 +224,8 @@ def disaggregate(
         Merge pieces, and accept overlaps of zones, below this share; 0 merges none.
     overlap : float, optional
         Accept zones that overlap by less than this share of the smaller one.
-    partial : {"whole", "scale"}, default "whole"
-        Units that cover part of a zone get its whole total, or one scaled by covered area.
+    partial : {"whole", "scale", "proxy"}, default "whole"
+        Units that cover part of a zone get its whole total, or a share by area or by proxy.
     model : str or list of str, optional
         auto (the default), car, lm, geost, naive or scaled.
     region : str, optional

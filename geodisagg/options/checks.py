@@ -284,6 +284,8 @@ def _check_amounts(options: Options) -> None:
             Message("{--parts-of} needs all the parts as values, and there is only '{value}'.", value=values[0]),
             Advice("For one, use {--max}."),
         )
+    if options.partial == "proxy" and options.proxy is None:
+        raise InputError(Message("{--partial:proxy} needs a {--proxy}."), Advice("{--partial:scale} scales by area."))
     if options.tolerance < 0:
         raise InputError(Message("{--tolerance} is a distance in metres,"), f"and cannot be {options.tolerance:g}.")
     if options.sliver is not None and not 0 <= options.sliver < 1:

@@ -129,8 +129,8 @@ class Options:
     overlap: float | None = _option(None, "number", "geometry", "accept zones that overlap by less than this share of "
                                     "the smaller one", "SHARE", commands=RUN)
     partial: str = _option("whole", "text", "geometry",
-                           "units that cover part of a zone get its whole total, or one scaled by covered area",
-                           choices=("whole", "scale"), commands=RUN)
+                           "units that cover part of a zone get its whole total, or a share by area or by proxy",
+                           choices=("whole", "scale", "proxy"), commands=RUN)
 
     model: tuple[str, ...] = _option((), "texts", "model", "auto (the default), car, lm, geost, naive or scaled",
                                      "MODEL")

@@ -16,14 +16,19 @@ from ..options.definitions import Options
 from .study import Layers, Variable
 
 
-def other_land(layers: Layers) -> gpd.GeoSeries:
-    """Land that is known to be outside the pieces: the excluded units, and the zones without any unit."""
+def other_land(layers: Layers, options: Options) -> gpd.GeoSeries:
+    """Land that is known to be outside the pieces: the excluded units, and the zones without any unit.
+
+    If the totals of partly covered zones are scaled, the rest of those zones is such land too.
+    """
     land = layers.units.geometry[layers.excluded]
-    without_unit = np.bincount(layers.pieces.zone, minlength=layers.pieces.n_zones) == 0
-    if not isinstance(layers.zones, gpd.GeoDataFrame) or not without_unit.any():
+    uncovered = np.bincount(layers.pieces.zone, minlength=layers.pieces.n_zones) == 0
+    if options.partial in ("scale", "proxy"):
+        uncovered |= layers.pieces.zone_cover < COVERED
+    if not isinstance(layers.zones, gpd.GeoDataFrame) or not uncovered.any():
         return land
     shapes = reproject(land.to_numpy(), land.crs, layers.zones.crs)
-    return gpd.GeoSeries([*shapes, *layers.zones.geometry[without_unit]], crs=layers.zones.crs)
+    return gpd.GeoSeries([*shapes, *layers.zones.geometry[uncovered]], crs=layers.zones.crs)
 
 
 def report_coverage(layers: Layers, options: Options, notes: Notes) -> None:
@@ -55,7 +60,12 @@ def _partial_rule(options: Options) -> list[Text]:
         return ["The mean of such a zone is taken to hold for its covered part."]
     if options.partial == "scale":
         return ["The total of such a zone is scaled by its covered area."]
-    return ["The units of such a zone get its whole total.", Advice("{--partial:scale} scales it by covered area.")]
+    if options.partial == "proxy":
+        return ["The total of such a zone is scaled by the share of its proxy in the units."]
+    advice = [Advice("{--partial:scale} scales it by covered area.")]
+    if options.proxy is not None:
+        advice.append(Advice("{--partial:proxy} scales it by the proxy."))
+    return ["The units of such a zone get its whole total.", *advice]
 
 
 def report_unknown_zones(layers: Layers, variables: Sequence[Variable], notes: Notes) -> None:

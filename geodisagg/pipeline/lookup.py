@@ -137,7 +137,7 @@ def lookups(layers: Layers, levels: Sequence[Level], options: Options, notes: No
         options.zonal,
         layers.uncut,
         layers.barren,
-        other_land=other_land(layers),
+        other_land=other_land(layers, options),
     )
     columns: dict[Hashable, list[Column]] = {}
     built: dict[Hashable, Covariates] = {}

@@ -38,7 +38,7 @@ class PointSources:
         _warn_of_unused_conditions(layer.frame, options, notes)
         # A plant may stand on excluded ground, so the pieces are taken as they were before that was cut out.
         pieces = layers.uncut or layers.pieces
-        placement = place_points(layer.points, layer.frame.crs, pieces, other_land(layers))
+        placement = place_points(layer.points, layer.frame.crs, pieces, other_land(layers, options))
         if placement.left_out.all():
             raise InputError(Message("No point of {--sources} lies in a unit. Check the layer and its CRS."))
         return cls(layer, placement, len(pieces.unit))

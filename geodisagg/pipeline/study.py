@@ -49,6 +49,14 @@ class Layers:
 
 
 @dataclass(frozen=True, eq=False)
+class ProxyCover:
+    """Each zone's sum of the proxy."""
+
+    inside: Floats  # N, in the units
+    whole: Floats  # N, in the whole zone
+
+
+@dataclass(frozen=True, eq=False)
 class Regions:
     zone: Ints  # N, positions in names
     names: tuple[str, ...]

@@ -17,6 +17,7 @@ from ..read.grids.coarse import STATED_UNITS
 from .each import Level
 from .knowledge import gather_knowledge
 from .lookup import Lookup
+from .outside import proxy_covers
 from .parts import remaining_whole
 from .proxies import proxy_weights
 from .reduction import Reduction, Value, reduce_units, reduce_zones
@@ -33,9 +34,18 @@ def make_variables(
 ) -> tuple[tuple[Variable, ...], dict[tuple[int, ...], Margins]]:
     """The variables, value by value, and the margins that they must meet alone or together."""
     support = next(iter(supports.values()))
+    covers = proxy_covers(layers, options, notes)
     reductions = {}
     for name, given in gather_knowledge(layers, lookups, choices, options, notes):
-        value = Value(name, layers, support, given, scale_partial=options.partial == "scale", integer=options.integer)
+        value = Value(
+            name,
+            layers,
+            support,
+            given,
+            scale_partial=options.partial != "whole",
+            integer=options.integer,
+            proxy_cover=covers.get(layers.origins[name][1]),
+        )
         reductions[name] = reduce_zones(value, notes)
 
     lookup_of = {name: lookups[level] for name, (_, level) in layers.origins.items()}

@@ -12,7 +12,7 @@ from ...geometry.pieces import COVERED
 from ...models.constraints.facts import Facts
 from ...models.support import Support
 from ..agreement import Comparison, last_digit
-from ..study import Layers, Reason
+from ..study import Layers, ProxyCover, Reason
 from ..totals import HigherTotals
 
 
@@ -38,6 +38,7 @@ class Value:
     given: Knowledge
     scale_partial: bool  # whether a zone that is partly covered keeps only that part of its total
     integer: bool
+    proxy_cover: ProxyCover | None = None  # if that part goes by the proxy, and not by area
 
     @property
     def observed(self) -> Floats:

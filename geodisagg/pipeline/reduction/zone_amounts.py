@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._util.arrays import Floats
+from ..._util.arrays import Floats, sums_by
 from ..._util.notes import Notes
 from ...errors import InputError, counted, first_few
 from ...messages import Advice, Message
@@ -60,9 +60,22 @@ def scale_by_cover(reduction: Reduction, notes: Notes) -> Reduction:
     if not value.scale_partial:
         return reduction
     if np.isnan(value.layers.pieces.zone_cover).all():
-        raise InputError(Message("{--partial:scale} needs the zones' polygons, and {COARSE} is a table."))
-    cover = reduction.cover()
+        raise InputError(Message("{--partial} needs the zones' polygons, and {COARSE} is a table."))
+    cover = _cover_by_proxy(reduction, reduction.cover())
     remaining = reduction.facts.remaining * cover
     if value.integer:
         remaining = np.rint(remaining)
     return reduction.keeping(remaining, "not_covered").with_facts(errors=reduction.facts.errors * cover)
+
+
+def _cover_by_proxy(reduction: Reduction, by_area: Floats) -> Floats:
+    """The share of each partly covered zone's proxy that lies in the units. Area serves where there is no proxy."""
+    value = reduction.value
+    if value.proxy_cover is None:
+        return by_area
+    # Several of the user's zones may have been merged into one.
+    user_zones, first_piece = np.unique(value.support.zone, return_index=True)
+    zone = reduction.facts.zone[first_piece]
+    inside = sums_by(zone, value.proxy_cover.inside[user_zones], len(by_area))
+    whole = sums_by(zone, value.proxy_cover.whole[user_zones], len(by_area))
+    return np.divide(inside, whole, out=by_area.copy(), where=(whole > 0) & (by_area < 1))

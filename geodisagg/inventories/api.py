@@ -51,6 +51,8 @@ def inventory(
     overlap: float | None = None,
     partial: Literal["key", "whole", "scale"] | None = None,
     sea: Source | None = None,
+    gwp: Literal["AR4", "AR5", "AR6"] | None = None,
+    uncertainty: float | Mapping[str, float | Mapping[str, float]] | None = None,
     scheduler: Any = None,
     quiet: bool = False,
 ) -> Inventory:
@@ -109,6 +111,10 @@ def inventory(
         Cells that cover part of a zone get their share by each key, the whole amount, or their share by area.
     sea : path or GeoDataFrame, optional
         The polygons of the zones' waters, for the keys that have ``at_sea``.
+    gwp : {"AR4", "AR5", "AR6"}, optional
+        Add the pollutant CO2e, with the warming potentials over 100 years of this report of the IPCC.
+    uncertainty : float or dict, optional
+        Half the 95% interval of each total, as a share of it. A dict names sectors as ``sectors`` does.
     scheduler : object, optional
         Compute the keys on this Dask client, or on the workers of this address.
     quiet : bool, default False

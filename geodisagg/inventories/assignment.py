@@ -2,9 +2,9 @@
 
 import fnmatch
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -24,12 +24,22 @@ Blend = tuple[tuple[str, float], ...]
 #: How closely an entry names a sector: first by the kind of entry, and then by the letters of a pattern.
 _Rank = tuple[int, int]
 _BY_DEFAULT, _BY_GNFR, _BY_PATTERN, _BY_CODE, _BY_NAME = range(5)
+T = TypeVar("T", bound=Hashable)
 
 
 @dataclass(frozen=True, eq=False)
 class Assignment:
     blends: tuple[Blend, ...]
     blend: Ints  # for each row of the totals; -1 where there is no amount to split
+
+
+@dataclass(frozen=True, eq=False)
+class Table(Generic[T]):
+    """A table of the inventory file that states something for each sector, and perhaps for each pollutant."""
+
+    name: str
+    content: Mapping[str, Any]
+    parse: Callable[[Any, str], T]  # takes what is stated, and the name of its entry for messages
 
 
 def blend_text(blend: Blend) -> str:
@@ -39,8 +49,25 @@ def blend_text(blend: Blend) -> str:
 
 
 def assign(table: Mapping[str, Any], keys: Collection[str], totals: Totals, notes: Notes) -> Assignment:
-    entries = _entries(table, keys, totals)
-    _report_unused(entries, totals, notes)
+    sectors = Table("[sectors]", table, lambda text, label: _blend(text, keys, label))
+    blends, blend, lacking = match(sectors, totals, notes)
+    if lacking:
+        named = first_few((f"{name} ({first_few(found, 2)})" for name, found in lacking.items()), 30)
+        raise InputError(
+            f"With an amount and no key: {counted(len(lacking), 'sector')}: {named}. Give each a key under "
+            '[sectors], by its code, a pattern or its GNFR sector, or set default = "area".'
+        )
+    return Assignment(blends, blend)
+
+
+def match(table: Table[T], totals: Totals, notes: Notes) -> tuple[tuple[T, ...], Ints, dict[str, list[str]]]:
+    """Find what a table states for each total that has an amount.
+
+    Return the distinct statements, the position among them for each row or -1, and the pollutants that lack one in
+    each sector.
+    """
+    entries = _entries(table, totals)
+    _report_unused(table.name, entries, totals, notes)
     rows = totals.rows
     sectors = totals.names("sector")
     pollutants = totals.names("pollutant")
@@ -51,45 +78,41 @@ def assign(table: Mapping[str, Any], keys: Collection[str], totals: Totals, note
     needed[sector[has_amount], pollutant[has_amount]] = True
 
     chosen = np.full(needed.shape, -1, dtype=np.int32)
-    blends: dict[Blend, int] = {}
+    distinct: dict[T, int] = {}
     lacking: dict[str, list[str]] = {}
     for i, name in enumerate(sectors):
         ranked = _ranked(entries, name, totals.sectors[name])
         for j in np.flatnonzero(needed[i]):
-            blend = _choose(entries, ranked, name, pollutants[j])
-            if blend is None:
+            stated = _choose(table.name, entries, ranked, name, pollutants[j])
+            if stated is None:
                 lacking.setdefault(name, []).append(pollutants[j])
             else:
-                chosen[i, j] = blends.setdefault(blend, len(blends))
-    if lacking:
-        named = first_few((f"{name} ({first_few(found, 2)})" for name, found in lacking.items()), 30)
-        raise InputError(
-            f"With an amount and no key: {counted(len(lacking), 'sector')}: {named}. Give each a key under "
-            '[sectors], by its code, a pattern or its GNFR sector, or set default = "area".'
-        )
-    return Assignment(tuple(blends), np.where(has_amount, chosen[sector, pollutant], -1))
+                chosen[i, j] = distinct.setdefault(stated, len(distinct))
+    return tuple(distinct), np.where(has_amount, chosen[sector, pollutant], -1), lacking
 
 
-def _entries(table: Mapping[str, Any], keys: Collection[str], totals: Totals) -> dict[str, dict[str, Blend]]:
-    """For each entry, its blend by pollutant."""
-    entries: dict[str, dict[str, Blend]] = {}
+def _entries(table: Table[T], totals: Totals) -> dict[str, dict[str, T]]:
+    """For each entry, what it states by pollutant."""
+    entries: dict[str, dict[str, T]] = {}
     valid = [DEFAULT, *totals.all_pollutants, *POLLUTANTS]
-    for typed, value in table.items():
+    for typed, value in table.content.items():
         name = sector_name(typed)
         if name in NAMES and name not in totals.sectors:
-            raise InputError(Message("{setting} stands under [sectors].", setting=mention(name)), ABOVE_TABLES)
+            problem = Message("{setting} stands under {table}.", setting=mention(name), table=table.name)
+            raise InputError(problem, ABOVE_TABLES)
         if name in entries:
-            raise InputError(f"[sectors] has two entries for {name}. Keep one.")
+            raise InputError(f"{table.name} has two entries for {name}. Keep one.")
         entries[name] = {}
+        label = f"The entry '{typed}' of {table.name}"
         by_pollutant = value if isinstance(value, Mapping) else {DEFAULT: value}
         for spelling, text in _flat(by_pollutant):
             pollutant = pollutant_name(spelling)
             if pollutant not in valid:
                 raise InputError(
-                    f"The entry '{typed}' of [sectors] names '{pollutant}', which is not a pollutant of the totals. "
+                    f"{label} names '{pollutant}', which is not a pollutant of the totals. "
                     f"{suggest(pollutant, valid)} A sector's name with a dot in it needs quotes."
                 )
-            entries[name][pollutant] = _blend(text, keys, f"The entry '{typed}' of [sectors]")
+            entries[name][pollutant] = table.parse(text, label)
     return entries
 
 
@@ -155,27 +178,27 @@ def _ranked(entries: Collection[str], name: str, sector: Sector) -> list[tuple[_
 
 
 def _choose(
-    entries: dict[str, dict[str, Blend]], ranked: list[tuple[_Rank, str]], sector: str, pollutant: str
-) -> Blend | None:
-    """The blend of the closest entry that has one for this pollutant."""
+    table: str, entries: dict[str, dict[str, T]], ranked: list[tuple[_Rank, str]], sector: str, pollutant: str
+) -> T | None:
+    """What the closest entry states, of those that state something for this pollutant."""
     offers = []
     for rank, entry in ranked:
-        blend = entries[entry].get(pollutant) or entries[entry].get(DEFAULT)
-        if blend:
-            offers.append((rank, entry, blend))
+        stated = entries[entry].get(pollutant, entries[entry].get(DEFAULT))
+        if stated is not None:
+            offers.append((rank, entry, stated))
     if not offers:
         return None
-    best_rank, best_entry, best_blend = offers[0]
-    for rank, entry, blend in offers[1:]:
-        if rank == best_rank and blend != best_blend:
+    best_rank, best_entry, best = offers[0]
+    for rank, entry, stated in offers[1:]:
+        if rank == best_rank and stated != best:
             raise InputError(
-                f"The patterns '{entry}' and '{best_entry}' of [sectors] fit {sector} equally well, and name "
-                f"different keys. Give {sector} an entry of its own."
+                f"The patterns '{entry}' and '{best_entry}' of {table} fit {sector} equally well, and differ. "
+                f"Give {sector} an entry of its own."
             )
-    return best_blend
+    return best
 
 
-def _report_unused(entries: Collection[str], totals: Totals, notes: Notes) -> None:
+def _report_unused(table: str, entries: Collection[str], totals: Totals, notes: Notes) -> None:
     """Report the entries that fit no sector. A mistyped entry would leave its sector to the default."""
     used = {entry for name, sector in totals.sectors.items() for _, entry in _ranked(entries, name, sector)}
     names = dict.fromkeys(filter(None, [*totals.sectors, *(sector.gnfr for sector in totals.sectors.values())]))
@@ -184,5 +207,5 @@ def _report_unused(entries: Collection[str], totals: Totals, notes: Notes) -> No
         if entry not in used and entry != DEFAULT and gnfr_of(entry) is None:
             hint = suggest(entry, free)
             if hint.endswith("?") and not _is_pattern(entry):
-                raise InputError(f"[sectors] names '{entry}', which is not a sector of the totals. {hint}")
-            notes.warn("sectors", f"The entry '{entry}' of [sectors] fits no sector of the totals.")
+                raise InputError(f"{table} names '{entry}', which is not a sector of the totals. {hint}")
+            notes.warn("sectors", f"The entry '{entry}' of {table} fits no sector of the totals.")

@@ -13,9 +13,9 @@ from ..draw.sheet import Sheet
 from ..errors import InputError, suggest
 from ..geometry.measure import area_km2
 from ..results.classes import PREDICTION, number
-from .method import EXACT
 from .nomenclature import pollutant_name
 from .overview import Overview, sums
+from .warming import CO2E
 
 # A sector is shown by one of the first few pollutants, if it emits any of them.
 _MAIN_POLLUTANTS = 6
@@ -81,14 +81,15 @@ class Maps:
     def total(self, pollutant: str | None = None) -> Sheet:
         """A pollutant's sum over the sectors, between the ends of its interval."""
         view = self.view
-        name = self._known(pollutant or next(iter(self.pollutants or view.units)))
+        usual = CO2E if CO2E in self.pollutants else next(iter(self.pollutants or view.units))
+        name = self._known(pollutant or usual)
         titles = {"lo": "Low end", "pred": "Estimate", "hi": "High end"}
         panels = [
             Panel(title, self.atlas.units, view.fine[f"{name}_{end}"].to_numpy(float) / self._km2)
             for end, title in titles.items()
         ]
         group = _on_one_scale(f"{view.units[name]} per km²", panels, None)
-        return map_sheet(self.atlas, [group], f"{name}, {view.year}", "The sum over all sectors", [EXACT])
+        return map_sheet(self.atlas, [group], f"{name}, {view.year}", "The sum over all sectors", [view.caution])
 
     def _known(self, pollutant: str) -> str:
         if (name := pollutant_name(pollutant)) not in self.view.units:

@@ -1,23 +1,21 @@
 """A computed inventory: its balance, and its maps, which are worked out from the keys whenever they are asked for."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 from scipy import sparse
 
 from .._util.arrays import Floats, Ints
 from .._util.notes import Note, Notes
-from ..errors import first_few
-from ..messages import Advice, Message, Text
-from .assignment import blend_text
+from .balance import balance_of, key_weights, to_spread, warn_of_unallocated
 from .keys import Key, Shares, compute_keys
 from .plan import Plan
-from .read.totals import INDEX, amounts_text
-from .recipes import AREA
+from .read.totals import with_left_out
+from .total_errors import relative_errors
+from .warming import CO2E, Warming, warming_of, with_equivalents
 
 # The maps are worked out in blocks, in which one array holds about this many numbers.
 _BLOCK = 4_000_000
@@ -30,8 +28,10 @@ class Gridded:
     plan: Plan
     keys: tuple[Key, ...]
     shares: Shares
-    balance: pd.DataFrame  # a row for each of the totals
+    balance: pd.DataFrame  # a row for each of the totals, and then any rows of CO2e
     notes: tuple[Note, ...]
+    warming: Warming | None  # with it, the units of the totals end with that of CO2e
+    total_errors: Floats | None  # for each row of the totals, half its 90% interval as a share
 
     @property
     def years(self) -> list[int]:
@@ -52,15 +52,21 @@ class Gridded:
         return int(years.max()) if len(years) else self.years[-1]
 
     def plain_balance(self) -> pd.DataFrame:
-        """The balance with names as text, and with no key where there is none."""
+        """The balance with names as text, and with no key where there is none. The rows left out come last."""
         names = self.balance.select_dtypes("category")
         texts = {name: column.astype("string").replace("", pd.NA) for name, column in names.items()}
-        return self.balance.assign(**texts).astype({"year": "int32"})
+        balance = with_left_out(self.balance.assign(**texts).astype({"year": "int32"}), self.plan.totals)
+        return balance.fillna({"outside": 0.0, "left_out": 0.0})
 
     @cached_property
     def rows(self) -> dict[tuple[int, str], Ints]:
-        """The rows of the balance, by year and pollutant."""
-        return self.balance.groupby(["year", "pollutant"], observed=True).indices
+        """The rows of the totals that make up each year and pollutant."""
+        totals = self.plan.totals.rows
+        rows = totals.groupby(["year", "pollutant"], observed=True).indices
+        if self.warming is not None:
+            for year in self.years:
+                rows[year, CO2E] = np.flatnonzero((totals["year"] == year) & (self.warming.factor != 0))
+        return rows
 
 
 def _is_placed(balance: pd.DataFrame) -> pd.Series:
@@ -73,111 +79,16 @@ def gridded_zones(balance: pd.DataFrame) -> list[str]:
 
 
 def compute(plan: Plan, notes: Notes) -> Gridded:
+    settings = plan.settings
+    warming = None if settings.gwp is None else warming_of(plan.totals, settings.gwp, notes)
+    total_errors = None if settings.uncertainty is None else relative_errors(settings.uncertainty, plan.totals, notes)
     keys, shares = compute_keys(plan.recipes, plan.domain, notes)
-    balance = _balance(plan, keys)
-    _warn_of_unallocated(balance, plan, notes)
-    return Gridded(plan, keys, shares, balance, tuple(notes))
-
-
-def _warn_of_unallocated(balance: pd.DataFrame, plan: Plan, notes: Notes) -> None:
-    has_polygon = plan.domain.zone_rows(balance["zone"]) >= 0
-    rest = _without_rounding(balance["unallocated"] - balance["outside"], balance["unallocated"])
-
-    def warn(amounts: Floats, reason: Text, advice: Text = "") -> None:
-        rows = balance.assign(amount=amounts)[amounts != 0]
-        if len(rows):
-            message = Message(
-                "Unallocated in {zones}, {reason}: {amounts}, of {sectors} in {years}.",
-                zones=first_few(rows["zone"].unique()),
-                reason=reason,
-                amounts=amounts_text(rows.groupby("pollutant", observed=True)["amount"].sum(), plan.totals.units),
-                sectors=first_few(rows["sector"].unique()),
-                years=first_few(rows["year"].unique()),
-            )
-            notes.warn("balance", message, advice)
-
-    warn(rest * ~has_polygon, Message("with no polygon in {--zones}"))
-    warn(rest * has_polygon, "with no room in the cells")
-    in_part = any(ground.tiled.any() for ground in plan.domain.grounds)
-    advice = Advice("If the totals are for these cells alone, set {--partial:whole}.") if in_part else ""
-    warn(balance["outside"].to_numpy(), "as it lies outside the cells", advice)
-
-
-def _without_rounding(difference: ArrayLike, size: ArrayLike) -> Floats:
-    return np.where(np.abs(difference) > 1e-13 * np.abs(size), difference, 0)
-
-
-def _weights(plan: Plan, year: int) -> Floats:
-    """The share of each computed key in each blend, with a last row of zeros for what has no blend."""
-    weights = np.zeros((len(plan.assignment.blends) + 1, len(plan.recipes.items)))
-    for row, blend in enumerate(plan.assignment.blends):
-        for name, share in blend:
-            if (name, year) in plan.recipes.position:
-                weights[row, plan.recipes.position[name, year]] += share
-    return weights
-
-
-def _to_spread(plan: Plan) -> Floats:
-    """What the point sources leave of each total."""
-    reported = plan.totals.rows["value"].fillna(0).to_numpy()
-    return _without_rounding(reported - plan.points.taken.sum(axis=1), reported)
-
-
-def _balance(plan: Plan, keys: Sequence[Key]) -> pd.DataFrame:
-    rows = plan.totals.rows
-    blend = plan.assignment.blend
-    points = plan.points
-    zone = plan.domain.zone_rows(rows["zone"])
-    rest = _to_spread(plan)
-    # The last column is for zones without polygons, whose row is -1.
-    unallocated = np.ones((len(keys), len(plan.domain.zones) + 1))
-    outside = np.zeros_like(unallocated)
-    for position, key in enumerate(keys):
-        unallocated[position, :-1] = 1 - key.allocated
-        outside[position, :-1] = key.outside
-    # The share of each diffuse amount that reaches no cell, and the share that lies outside the cells.
-    lost = np.zeros(len(rows))
-    lost_outside = np.zeros(len(rows))
-    for year, at in rows.groupby("year").indices.items():
-        weights = _weights(plan, year)
-        lost[at] = (weights @ unallocated)[blend[at], zone[at]].round(14)
-        lost_outside[at] = (weights @ outside)[blend[at], zone[at]].round(14)
-    group_outside = (1 - points.where.sum(axis=1)).round(12)
-    points_outside = points.taken @ group_outside
-    diffuse = rest * (1 - lost)
-    texts = [*map(blend_text, plan.assignment.blends), ""]
-    return rows[INDEX].assign(
-        group=plan.sector,
-        unit=rows["pollutant"].map({name: unit.text for name, unit in plan.totals.units.items()}).astype("category"),
-        reported=rows["value"],
-        notation_key=rows["notation_key"],
-        points=points.taken @ (1 - group_outside),
-        diffuse=diffuse,
-        unallocated=rest * lost + points_outside,
-        key=pd.Categorical(texts).take(np.where(blend < 0, len(texts) - 1, blend)),
-        outside=rest * lost_outside + points_outside,
-        split_by=_keys_used(plan, keys, zone, np.flatnonzero(diffuse)),
-    )
-
-
-def _keys_used(plan: Plan, keys: Sequence[Key], zone: Ints, rows: Ints) -> pd.Categorical:
-    """What some rows of the totals were really split by. The other rows get an empty text."""
-
-    def followed(name: str, year: int, zone: int) -> str:
-        key = keys[plan.recipes.position[name, year]]
-        stand_in = AREA if key.recipe.by_area else key.stand_ins.get(zone, name)
-        return name if stand_in == name else f"{stand_in} (for {name})"
-
-    years = plan.totals.rows["year"].to_numpy()
-    cases = pd.DataFrame({"blend": plan.assignment.blend[rows], "year": years[rows], "zone": zone[rows]})
-    texts = {"": 0}
-    codes = np.zeros(len(zone), dtype=int)
-    for (blend, year, own_zone), at in cases.groupby(list(cases)).indices.items():
-        text = blend_text(
-            tuple((followed(name, year, own_zone), share) for name, share in plan.assignment.blends[blend])
-        )
-        codes[rows[at]] = texts.setdefault(text, len(texts))
-    return pd.Categorical.from_codes(codes, pd.Index(list(texts)))
+    balance = balance_of(plan, keys)
+    warn_of_unallocated(balance, plan, notes)
+    if warming is not None:
+        balance = with_equivalents(balance, warming)
+        plan = replace(plan, totals=replace(plan.totals, units=plan.totals.units | {CO2E: warming.unit}))
+    return Gridded(plan, keys, shares, balance, tuple(notes), warming, total_errors)
 
 
 @dataclass(frozen=True, eq=False)
@@ -195,7 +106,8 @@ class Spreader:
 
     A cell's amount is the sum over keys and zones of amount times share. The amounts of all sectors that use one key
     are added before its distance to either end of the interval is applied, and the distances of different keys and
-    zones are added in quadrature.
+    zones are added in quadrature. CO2e is the weighted sum of its gases in just this way. If the totals have errors of
+    their own, each total's error is shared out as the total is, and is added in quadrature too.
     """
 
     def __init__(self, data: Gridded, *, by_zone: bool = False) -> None:
@@ -221,7 +133,7 @@ class Spreader:
         self._source_shares = points.where @ to_columns
 
         self._zone_of_total = plan.domain.zone_rows(plan.totals.rows["zone"])
-        self._to_spread = _to_spread(plan)
+        self._to_spread = to_spread(plan)
         self._in_sum = np.array(list(plan.sectors.values()))
 
         # The keys of one year are in memory at a time.
@@ -242,19 +154,43 @@ class Spreader:
             return
         self._load_keys(year)
         sectors, members = self._members(rows, wanted)
+        if self.data.warming is not None and pollutant == CO2E:
+            members = members @ sparse.diags_array(self.data.warming.factor[rows])
         amounts = (members @ self._amounts_by_key_and_zone(rows)).T
-        placed = None
-        if plan.points.count:
-            placed = members @ plan.points.taken[rows] @ self._source_shares
+        placed = plan.points.taken[rows] @ self._source_shares
         step = max(1, _BLOCK // len(self))
         for start in range(0, len(sectors), step):
             part = slice(start, start + step)
-            maps = self._diffuse(amounts[:, part].toarray(order="C"))
-            if placed is not None:
-                points = placed[part].tocoo()
-                for array in maps:
-                    array[points.row, points.col] += points.data
-            yield Block(sectors[part], *maps)
+            of_totals = None
+            if self.data.total_errors is not None:
+                of_totals = self._squared_errors(rows, members[part] * self.data.total_errors[rows], placed)
+            points = (members[part] @ placed).tocoo()
+            yield Block(sectors[part], *self._spread(amounts[:, part].toarray(order="C"), points, of_totals))
+
+    def _squared_errors(self, rows: Ints, errors: sparse.sparray, placed: sparse.csr_array) -> Floats:
+        """The squared errors of some totals, summed for each column of the maps and each sector.
+
+        ``errors`` has the relative error of each total under its sector. ``placed`` has each total's point sources.
+        """
+        plan = self.data.plan
+        n_zones = len(plan.domain.zones)
+        squared_errors = sparse.csr_array(errors).power(2)
+        # Totals of one zone that have the same blend of keys have the same pattern.
+        blends, blend = np.unique(plan.assignment.blend[rows], return_inverse=True)
+        blending = sparse.kron(sparse.csr_array(self._weights[blends].T), sparse.eye_array(n_zones), format="csr")
+        patterns = sparse.csr_array(self._matrices[0] @ blending)
+        pattern = blend * n_zones + self._zone_of_total[rows]
+        diffuse = self._to_spread[rows]
+        by_pattern = sparse.csr_array((diffuse**2, (np.arange(len(rows)), pattern)), (len(rows), patterns.shape[1]))
+        squares = patterns.power(2) @ (squared_errors @ by_pattern).T.toarray()
+        if placed.nnz:
+            # In a cell with sources, (diffuse + points)^2 exceeds diffuse^2 by points * (points + 2 * diffuse).
+            points = placed.tocoo()
+            beside = patterns[points.col, pattern[points.row]] * diffuse[points.row]
+            points.data = points.data * (points.data + 2 * beside)
+            more = (squared_errors @ points).tocoo()
+            squares[more.col, more.row] += more.data
+        return squares
 
     def _members(self, rows: Ints, wanted: Sequence[int]) -> tuple[Ints, sparse.csr_array]:
         """The wanted sectors that occur in some rows of the totals, and a matrix that sums the rows of each."""
@@ -282,10 +218,20 @@ class Spreader:
             return np.concatenate([block.value, block.lo, block.hi])
         return np.zeros((3, len(self)))
 
-    def _diffuse(self, amounts: Floats) -> tuple[Floats, Floats, Floats]:
-        """Spread amounts by key and zone. Return the estimate, and the low and the high end of its interval."""
+    def sector(self, year: int, pollutant: str, sector: int) -> Floats:
+        """The estimate for one sector."""
+        return next((block.value[0] for block in self.blocks(year, pollutant, [sector])), np.zeros(len(self)))
+
+    def _spread(
+        self, amounts: Floats, points: sparse.coo_array, of_totals: Floats | None
+    ) -> tuple[Floats, Floats, Floats]:
+        """Spread amounts by key and zone, and add the point sources and the squared errors of the totals.
+
+        Return the estimate, and the low and the high end of its interval.
+        """
         shares, squared_below, squared_above = self._matrices
         value = shares @ amounts
+        value[points.col, points.row] += points.data
         squared_emissions = np.maximum(amounts, 0) ** 2
         squared_removals = np.minimum(amounts, 0) ** 2
         down = squared_below @ squared_emissions
@@ -295,6 +241,9 @@ class Spreader:
             # A removal is lowest where its share is highest.
             down += squared_above @ squared_removals
             up += squared_below @ squared_removals
+        if of_totals is not None:
+            down += of_totals
+            up += of_totals
         # These arrays are large, so they are changed in place.
         lo = np.subtract(value, np.sqrt(down, out=down), out=down)
         hi = np.add(value, np.sqrt(up, out=up), out=up)
@@ -306,7 +255,7 @@ class Spreader:
         """Load the keys of a year, unless they are loaded already."""
         if year == self._year:
             return
-        weights = _weights(self.data.plan, year)
+        weights = key_weights(self.data.plan, year)
         used = np.flatnonzero(weights.any(axis=0)).tolist()
         if used != self._loaded_keys:
             self._matrices = []  # This frees the memory of the earlier keys first.

@@ -34,6 +34,7 @@ from ..pipeline.gaps import report_coverage
 from ..pipeline.loading import layers_with_values, run_layers
 from ..pipeline.prepare import study_of
 from ..pipeline.study import Fitted, Layers, Study
+from .coast import warn_of_cut_lines
 from .domain import Domain
 from .ground import Ground
 from .recipes import ANY_AMOUNT, AREA, Recipe, Recipes
@@ -146,6 +147,8 @@ def compute_key(task: KeyTask) -> tuple[Key, Floats, Notes]:
         else:
             amounts = _from_proxy(fitted, study.layers, ground.layers)
             stand_ins = _stand_ins_of_proxy(fitted, recipe)
+            if not recipe.at_sea and task.W is not None and position == min(task.grounds):
+                warn_of_cut_lines(recipe.options, ground.layers, task.W, amounts[0], notes)
     pieces = ground.layers.pieces
     amounts *= ground.inside | ground.tiled[pieces.zone]
     zone_sums = sums_by(pieces.zone, amounts[0], pieces.n_zones)

@@ -15,6 +15,13 @@ from .keys import Key
 EXACT = "The totals and the point sources are taken as exact: the 90% intervals cover the spatial split alone."
 
 
+def caution(data: Gridded) -> str:
+    """What the intervals cover."""
+    if data.total_errors is None:
+        return EXACT
+    return "The 90% intervals cover the spatial split and the stated uncertainty of the totals."
+
+
 def span(years: list[int]) -> str:
     """``1990 to 2019`` for years in a row, or else a list of them."""
     if len(years) > 2 and years[-1] - years[0] == len(years) - 1:
@@ -80,6 +87,8 @@ def method_paragraphs(data: Gridded) -> list[str]:
         first += " Notation keys were kept as reported, and no amount was estimated in their place."
     if memo := [name for name, counts in plan.sectors.items() if not counts]:
         first += f" The memo items {first_few(memo, 8)} were distributed too, and are not in the sums over sectors."
+    if data.warming is not None:
+        first += f" {data.warming.method}"
     return [first, *_points(data), _keys(data), uncertainty(data), _closing(data)]
 
 
@@ -125,11 +134,17 @@ def _keys(data: Gridded) -> str:
 
 
 def uncertainty(data: Gridded) -> str:
-    text = EXACT
+    text = caution(data)
+    if data.total_errors is not None:
+        text += (
+            " The uncertainty of each total, point sources included, is taken as normal and independent of the others "
+            "and of the split, and is added in quadrature, as in Approach 1 of the IPCC's guidelines."
+        )
     if names := _names(data, [key.intervals == "estimated" for key in data.keys]):
-        text += f" They are estimated, from how well the model predicts the regional statistics, for: {names}."
+        text += f" The split's errors are estimated, from how well the model predicts the statistics, for: {names}."
     if names := _names(data, [key.intervals != "estimated" for key in data.keys]):
-        text += f" They are assumed, not estimated, since no statistics test the split, for: {names}. {ASSUMPTION}"
+        text += f" The split's errors are assumed, not estimated, since no statistics test it, for: {names}."
+        text += f" {ASSUMPTION}"
     return text + (
         " Sectors that share a key err together, so their errors add. Different keys are taken to err independently, "
         "so theirs add in quadrature. No interval allows for a key that is ill suited to its sector."

@@ -18,7 +18,7 @@ from ..results.classes import number
 from ..results.data import ResultData, Run
 from ..results.names import Prediction
 from .gridded import Gridded, Spreader
-from .method import key_table, method_paragraphs
+from .method import EXACT, caution, key_table, method_paragraphs
 
 PARTS = ["reported", "points", "diffuse", "unallocated"]
 
@@ -39,6 +39,8 @@ class Overview:
     inputs: tuple[dict[str, str], ...]
     sector_map: Callable[[str, str], Floats]  # (pollutant, sector)
     package_version: str = __version__
+    caution: str = EXACT  # what the intervals cover
+    left_out: pd.DataFrame | None = None  # the amounts of the totals that are not to be gridded, with the reason
 
     @cached_property
     def as_result(self) -> ResultData:
@@ -69,8 +71,7 @@ def overview(data: Gridded, year: int | None = None) -> Overview:
         columns |= {f"{name}_{end}": column for end, column in zip(("pred", "lo", "hi"), ends, strict=True)}
 
     def sector_map(pollutant: str, sector: str) -> Floats:
-        blocks = spreader.blocks(year, pollutant, [sectors.index(sector)])
-        return next((block.value[0] for block in blocks), np.zeros(len(cells)))
+        return spreader.sector(year, pollutant, sectors.index(sector))
 
     return Overview(
         year=year,
@@ -84,7 +85,15 @@ def overview(data: Gridded, year: int | None = None) -> Overview:
         notes=data.notes,
         inputs=plan.inputs,
         sector_map=sector_map,
+        caution=caution(data),
+        left_out=_left_out(data),
     )
+
+
+def _left_out(data: Gridded) -> pd.DataFrame:
+    totals = data.plan.totals
+    rows = pd.concat([part[part["left_out"].fillna(0) != 0] for part in (totals.rows, totals.left_out)])
+    return rows.assign(unit=rows["pollutant"].astype(str).map(data.units))
 
 
 def sums(balance: pd.DataFrame, by: list[str]) -> pd.DataFrame:

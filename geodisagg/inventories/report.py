@@ -16,7 +16,7 @@ from ..results.summary import notes_text
 from ..write.output import check_destination
 from .figures import Maps
 from .gridded import Gridded, gridded_zones
-from .method import EXACT, span
+from .method import caution, span
 from .overview import Overview, sums, with_rounded_texts
 
 _HEADINGS = {
@@ -24,6 +24,7 @@ _HEADINGS = {
     "points": "point sources",
     "notation_key": "notation key",
     "outside": "of which outside",
+    "left_out": "left out",
 }
 _PICTURE_WIDTH = 2400  # at most, in pixels
 
@@ -98,6 +99,11 @@ def _tables(view: Overview) -> list[tuple[str, str, pd.DataFrame]]:
         others = view.balance[~is_gridded & ~view.balance["group"].isin(view.memo)]
         table = _by(others, year, "zone")[["zone", "pollutant", "unit", "reported"]].dropna()
         tables.append((f"Zones that were not gridded, {year}", "They are in none of the tables above.", table))
+    if view.left_out is not None:
+        rows = view.left_out[(view.left_out["year"] == year) & view.left_out["zone"].isin(balance["zone"].unique())]
+        table = rows.groupby(["sector", "reason", "pollutant", "unit"], sort=False, observed=True)["left_out"].sum()
+        if len(table):
+            tables.append((f"Rows of the totals that were left out, {year}", "", table.reset_index()))
     keys = of_year.loc[of_year["notation_key"].fillna("") != "", "notation_key"].astype(str).value_counts()
     if len(keys):
         meanings = [", ".join(NOTATION_KEYS.get(key, "") for key in text.split(",")) for text in keys.index]
@@ -154,8 +160,8 @@ def last_balance(data: Gridded) -> pd.DataFrame:
 def summary_text(data: Gridded) -> str:
     table = last_balance(data).map(lambda text: "".join(filter(str.isprintable, text))).to_string(index=False)
     assumed = dict.fromkeys(key.recipe.name for key in data.keys if key.intervals != "estimated")
-    caution = EXACT
+    intervals = caution(data)
     if assumed:
-        caution += f"\nIntervals are assumed, not estimated, for: {first_few(assumed, 12)}."
+        intervals += f"\nIntervals are assumed, not estimated, for: {first_few(assumed, 12)}."
     warnings = notes_text(note for note in data.notes if note.level == "warning")
-    return "\n\n".join(filter(None, [headline(data), f"Balance of {data.last_year}\n{table}", caution, warnings]))
+    return "\n\n".join(filter(None, [headline(data), f"Balance of {data.last_year}\n{table}", intervals, warnings]))

@@ -13,7 +13,7 @@ from .._util.spelling import names_keywords
 from ..errors import check_choice
 from .figures import Maps
 from .gridded import Gridded
-from .method import EXACT, key_table
+from .method import caution, key_table
 from .overview import overview
 from .report import headline, last_balance, summary_text, write_report
 from .write.long import batches
@@ -31,7 +31,8 @@ class Inventory:
     balance : pandas.DataFrame
         A row for each zone, year, sector and pollutant: ``reported``, ``notation_key``, ``points``, ``diffuse`` and
         ``unallocated``, with the ``unit``, the ``key`` and the output's sector, ``group``. ``outside`` is the part of
-        ``unallocated`` that lies outside the cells, and ``split_by`` is what was really followed.
+        ``unallocated`` that lies outside the cells, and ``split_by`` is what was really followed. ``left_out``
+        is an amount that repeats others or is not asked for, and ``reason`` says which.
     fine : geopandas.GeoDataFrame
         The cells, with each pollutant's sum in the last year as ``NOx_pred``, ``NOx_lo`` and ``NOx_hi``.
     emissions : pandas.DataFrame
@@ -68,7 +69,7 @@ class Inventory:
         Parameters
         ----------
         path : path
-            Its extension names the format: .gpkg, .csv, .parquet, .nc, or .txt for CEIP's text.
+            Its extension names the format: .gpkg, .csv, .parquet, .nc, .xlsx, or .txt for CEIP's text.
         overwrite : bool, default False
             Replace an existing file.
 
@@ -84,7 +85,7 @@ class Inventory:
         Parameters
         ----------
         pollutant : str, optional
-            By default each sector is shown in a pollutant typical of it, and the sum is that of the first.
+            By default each sector is shown in a pollutant typical of it, and the sum is that of CO2e or the first.
         year : int, optional
             By default the last.
         figure : {"sectors", "total"}, default "sectors"
@@ -125,4 +126,4 @@ class Inventory:
     def _repr_html_(self) -> str:
         warnings = "".join(f"<li>{escape(text)}</li>" for text in self.warnings)
         table = last_balance(self._data).to_html(index=False, border=0)
-        return f"<p>{escape(headline(self._data))}</p>{table}<p>{EXACT}</p><ul>{warnings}</ul>"
+        return f"<p>{escape(headline(self._data))}</p>{table}<p>{caution(self._data)}</p><ul>{warnings}</ul>"

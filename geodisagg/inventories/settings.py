@@ -48,6 +48,8 @@ class InventorySettings:
     overlap: float | None = None
     partial: str = "key"
     sea: Any = None
+    gwp: str | None = None
+    uncertainty: Mapping[str, Any] | None = None
     keys: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     sectors: Mapping[str, Any] = field(default_factory=dict)
     file: Path | None = None
@@ -78,6 +80,9 @@ def read_settings(file: Path | None, given: Mapping[str, Any] | None = None) -> 
     key_folder = Path() if file is None or "keys" in given else file.parent
     settings = InventorySettings(**stored | given, file=file, key_folder=key_folder)
     _check(settings, "The inventory" if file is None else f"'{file}'")
+    if settings.gwp is not None:
+        # CO2e is made from the other pollutants, so it is not looked for in the totals.
+        settings = replace(settings, pollutants=tuple(name for name in settings.pollutants if name != "CO2e"))
     return settings
 
 
@@ -132,6 +137,8 @@ def _check(settings: InventorySettings, label: str) -> None:
     if settings.grid_crs is not None and settings.grid is None:
         raise InputError(Message("{--grid-crs} has no meaning without {--grid}."))
     check_choice(settings.group, ("gnfr", "none"), Message("{--group}"))
+    if settings.gwp is not None:
+        check_choice(settings.gwp, ("AR4", "AR5", "AR6"), Message("{--gwp}"))
     check_choice(settings.partial, ("key", "whole", "scale"), Message("{--partial}"))
     for name in ("decimal", "dash"):
         if (value := getattr(settings, name)) is not None:
@@ -230,6 +237,8 @@ _FORMS: dict[str, Callable[[Any], Any]] = {
     "overlap": _part,
     "partial": _text,
     "sea": _source,
+    "gwp": lambda value: _text(value).upper(),
+    "uncertainty": lambda value: {"default": value} if isinstance(value, Real) else _table(value),
     "keys": _keys,
     "sectors": _table,
 }

@@ -47,7 +47,7 @@ def test_ships_follow_their_lane_to_sea_and_other_keys_stay_as_they_were():
     homes = [found.emissions.query("sector == 'homes'").reset_index(drop=True) for found in (on_land, at_sea)]
     pd.testing.assert_frame_equal(*homes)
     assert at_sea.fine.NOx_pred.tolist() == pytest.approx([4, 22, 20, 20, 10])
-    assert not at_sea.warnings
+    assert "86% of their length outside" in " ".join(on_land.warnings) and not at_sea.warnings
 
 
 @pytest.mark.parametrize(

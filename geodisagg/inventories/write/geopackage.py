@@ -21,7 +21,7 @@ from .long import batches
 
 FORMAT = "geodisagg-inventory"
 FORMAT_VERSION = 1
-_RECORDED = ("package_version", "year", "units", "memo", "method", "inputs")
+_RECORDED = ("package_version", "year", "units", "memo", "method", "inputs", "caution")
 
 
 def write(data: Gridded, path: Path) -> None:
@@ -79,8 +79,12 @@ def restore_overview(path: Path, rows: dict[str, str]) -> Overview:
             restore_layer(path, name, from_json(rows[f"layer.{name}"]))
             for name in ("fine", "coarse", "balance", "keys")
         )
-        record = {name: from_json(rows[name]) for name in _RECORDED}
+        # An earlier release did not record what the intervals cover, nor the rows that were left out.
+        record = {name: from_json(rows[name]) for name in _RECORDED if name in rows or name != "caution"}
         notes = tuple(Note(**note) for note in from_json(rows["notes"]))
+        if "left_out" in balance:
+            record["left_out"] = balance[balance["left_out"].fillna(0) != 0]
+        balance = balance[balance["group"].notna()]
         view = Overview(
             fine=fine, zones=zones, balance=balance, keys=keys, notes=notes, sector_map=sector_map, **record
         )

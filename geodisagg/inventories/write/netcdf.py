@@ -94,8 +94,8 @@ def _add_pollutant(
     flux = f"emission of {text}" + (" as CO2 equivalent" if unit.equivalent else "")
     described = [
         {"long_name": flux, "substance": text, "reported_unit": unit.text, "ancillary_variables": " ".join(ends)},
-        {"long_name": f"{flux}: low end of the 90% interval of the spatial split"},
-        {"long_name": f"{flux}: high end of the 90% interval of the spatial split"},
+        {"long_name": f"{flux}: low end of the 90% interval"},
+        {"long_name": f"{flux}: high end of the 90% interval"},
     ]
     shared = {"units": "kg m-2 s-1", "cell_measures": "area: cell_area", "cell_methods": "area: mean"} | placed
     variables = []

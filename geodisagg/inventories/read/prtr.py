@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 
 from ..._util.arrays import Bools, Ints
 from ..._util.notes import Notes
@@ -74,7 +75,9 @@ def with_fossil_co2(rows: pd.DataFrame, label: str, notes: Notes) -> pd.DataFram
     is_fossil = (rows["pollutant"] == FOSSIL_CO2) & rows["value"].notna()
     if not is_fossil.any():
         return rows
-    facility = pd.MultiIndex.from_frame(rows[["name", "year"]].assign(point=rows["point"].astype(str)))
+    # Where the file has no names, each row has one of its own, which tells no facility.
+    naming = ["year", "sector"] if rows["name"].is_unique else ["year", "sector", "name"]
+    facility = pd.MultiIndex.from_frame(rows[naming].assign(point=shapely.to_wkb(rows["point"].to_numpy())))
     is_replaced = (rows["pollutant"] == "CO2") & facility.isin(facility[is_fossil])
     notes.info("sources", f"In {label}, CO2 is that without biomass, wherever a facility gives it.")
     return rows[~is_replaced].replace({"pollutant": {FOSSIL_CO2: "CO2"}})

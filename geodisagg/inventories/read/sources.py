@@ -158,7 +158,7 @@ def _joined(releases: _File, candidates: list[_File], totals: Totals, notes: Not
         added = [column for column in attribute_columns(places) if folded(column) not in own]
         found = places.reset_index(drop=True).reindex(rows).set_axis(frame.index)
         both = gpd.GeoDataFrame(pd.concat([frame, found[added]], axis=1), geometry=found.geometry)
-        layer = read_points(both, label, notes, reading)
+        layer = read_points(both, label, Notes(), reading)  # What was to say of these points has been said.
         entry = Entry(
             releases.entry.file,
             {field: name for field, name in facilities.entry.columns.items() if name in added or field == "name"}

@@ -17,7 +17,9 @@ _MOST_ROWS = 300
 # All subsets of this many columns are tried, and the closest few are checked in the other rows.
 _MOST_COLUMNS = 16
 _CLOSEST = 30
+# A relation is believed if chance would give it less often than this, judged by the most telling rows.
 _CHANCE = 1e-3
+_MOST_TELLING = 20
 # Shares with a denominator up to this, as in 10 + 20 = 30, are common in round numbers and prove nothing.
 _SIMPLE = 20
 
@@ -119,10 +121,21 @@ def _candidates(wanted: Floats, values: Floats, place: int) -> Iterator[tuple[Bo
 
 
 def _log_chance(parts: Floats, sums: Floats, allowed: Floats) -> float:
-    """The log of the chance that one given set of columns comes this near. Rows in one proportion count once."""
+    """The log of the chance that one given set of columns comes this near to the sums.
+
+    A further row is evidence only as far as its shares differ from those of the rows that are counted already.
+    Otherwise sectors that grow alike would prove one coincidence thirty times.
+    """
     shares = parts / sums[:, None]
     multiples = shares[:, :, None] * np.arange(1, _SIMPLE + 1)
     is_simple = (np.abs(multiples - np.rint(multiples)) < 1e-9).all(axis=1).any(axis=1)
-    _, distinct = np.unique(shares.round(2), axis=0, return_index=True)
-    telling = distinct[~is_simple[distinct]]
-    return float(np.log(2 * allowed[telling] / np.abs(sums[telling])).sum())
+    width = 2 * allowed / np.abs(sums)
+    distance = np.where(is_simple, 0.0, 1.0)
+    log_chance = 0.0
+    for _ in range(_MOST_TELLING):
+        row = int((distance / width).argmax())
+        if distance[row] <= width[row]:
+            break
+        log_chance += np.log(width[row] / distance[row])
+        distance = np.minimum(distance, np.abs(shares - shares[row]).max(axis=1))
+    return log_chance

@@ -194,8 +194,8 @@ def _record(rows: pd.DataFrame, units: dict[str, Mass], entries: list[Entry], no
 
 def with_left_out(balance: pd.DataFrame, totals: Totals) -> pd.DataFrame:
     """A balance in plain text, which has a row for each of the totals, and after them the rows that are left out."""
+    rows = totals.left_out.assign(**dict.fromkeys(balance.select_dtypes(float), 0.0))
     balance = balance.assign(left_out=totals.rows["left_out"].fillna(0), reason=totals.rows["reason"])
-    rows = totals.left_out.assign(reported=0.0, points=0.0, diffuse=0.0, unallocated=0.0)
     rows["unit"] = rows["pollutant"].map({name: unit.text for name, unit in totals.units.items()})
     types = balance.dtypes.to_dict() | {"reason": "string"}
     whole = pd.concat([part.reindex(columns=list(types)).astype(types) for part in (balance, rows)], ignore_index=True)

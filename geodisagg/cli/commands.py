@@ -69,12 +69,20 @@ def _fit_and_save(command: str, options: Options, inputs: list[Path], front: Fro
         raise InputError(command, Message("needs {--output:OUT}, the file to write, such as {--output:result.gpkg}."))
     from ..pipeline.execute import execute
     from ..results.summary import as_data, as_text
-    from .saving import check_outputs, save
+    from ..tiled.choice import plan_tiles
+    from .saving import check_outputs, save, save_maps
 
     check_outputs(command, options, inputs)
-    result = execute(command, options)
-    result.run = replace(result.run, notes=front.notes(result.run.notes))
-    written = [str(path) for path in save(result, options)]
+    if (plan := plan_tiles(command, options)) is None:
+        result = execute(command, options)
+        result.run = replace(result.run, notes=front.notes(result.run.notes))
+        paths = save(result, options)
+    else:
+        from ..tiled.run import run_tiled
+
+        result = run_tiled(plan, options, front)
+        paths = [options.output, *save_maps(result, options)]
+    written = [str(path) for path in paths]
     if options.json:
         print(json.dumps(as_data(result) | {"files": written}, indent=2))
     elif not options.quiet:
@@ -92,10 +100,11 @@ def _check(given: Given) -> None:
 def _inspect(options: Options, inputs: list[Path], problems: Path | None, front: Front) -> None:
     from ..pipeline.check import check_problems_file, inspect_run, write_problems
     from ..results.summary import ledger_text, notes_text
+    from ..tiled.run import prepare_any
 
     if problems is not None:
         check_problems_file(problems, options.overwrite, inputs)
-    found = inspect_run(options)
+    found = inspect_run(options, prepare_any)
     count = None if problems is None else write_problems(found, problems)
     notes = front.notes(found.notes)
     entries = found.notes.ledger.entries

@@ -63,8 +63,21 @@ def save(result: ResultData, options: Options) -> list[Path]:
     with ThreadPoolExecutor(1) as pool:
         first = pool.submit(list, islice(maps, int(options.output.suffix.lower() == ".gpkg")))
         _write(result, options)
-    written = [options.output]
-    for path, content in chain(first.result(), maps):
+    return [options.output, *_write_maps(chain(first.result(), maps))]
+
+
+def save_maps(result: ResultData, options: Options) -> list[Path]:
+    """Write only the maps, beside an output that is written already."""
+    if not options.map:
+        return []
+    from ..draw.beside import drawn_maps
+
+    return _write_maps(drawn_maps(result, map_base(options.output)))
+
+
+def _write_maps(maps: Iterator[tuple[Path, bytes]]) -> list[Path]:
+    written = []
+    for path, content in maps:
         with replacing(path) as draft:
             draft.write_bytes(content)
         written.append(path)

@@ -23,6 +23,10 @@ def overview(atlas: Atlas, items: Sequence[Prediction], scheme: str | None, unce
     item, measures = items[0], atlas.measures
     predicted = _unit_panel(atlas, "Predicted", item.column("pred"))
     groups, notes = [_amounts(measures.label(item), [_observed(atlas, item), predicted], scheme)], _zone_note(atlas)
+    if measures.cells is not None and (side := measures.cells.side) > 1:
+        count = counted(measures.cells.figures[item.prefix].count, "cell")
+        groups[0].panels[1] = replace(predicted, title=f"Predicted: {count}")
+        notes.append(f"The map shows the means of squares of {side} by {side} cells.")
     third = error_map(measures, item, uncertainty, scheme)
     if third is None:
         notes.append(f"The model {item.model} gives no standard errors.")

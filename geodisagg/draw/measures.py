@@ -16,7 +16,7 @@ from ..geometry.measure import area_km2
 from ..geometry.pieces import Grid
 from ..messages import Advice
 from ..results.classes import number, show_density
-from ..results.data import ResultData
+from ..results.data import ResultData, tiled_cells
 from ..results.names import ZONE_ROW, Prediction
 from .view import spanning
 
@@ -97,6 +97,9 @@ class Measures:
 
     def __init__(self, result: ResultData) -> None:
         self.result = result
+        self.cells = tiled_cells(result)
+        # The shapes of a large grid are squares of many cells, and hold the means of those cells.
+        self._cells_per_shape = 1 if self.cells is None else self.cells.side**2
         self.shapes, self.boxes = _on_one_plane(result.fine.geometry.to_numpy(), result.fine.crs)
 
     @cached_property
@@ -173,7 +176,8 @@ class Measures:
     def _sampled_areas(self) -> Floats:
         if len(self.shapes) <= _MANY:
             return self._unit_areas
-        return self._areas(self.shapes[np.linspace(0, len(self.shapes) - 1, 5_000).astype(int)], self.result.fine.crs)
+        sample = self.shapes[np.linspace(0, len(self.shapes) - 1, 5_000).astype(int)]
+        return self._areas(sample, self.result.fine.crs) / self._cells_per_shape
 
     @cached_property
     def _usual_area(self) -> float:
@@ -181,7 +185,7 @@ class Measures:
 
     @cached_property
     def _unit_areas(self) -> Floats:
-        return self._areas(self.shapes, self.result.fine.crs)
+        return self._areas(self.shapes, self.result.fine.crs) / self._cells_per_shape
 
     @cached_property
     def _zone_areas(self) -> Floats:

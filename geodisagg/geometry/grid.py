@@ -1,6 +1,7 @@
 """Regular grids: made over zones, recognised in a layer, and laid over units as blocks."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -74,12 +75,15 @@ def make_grid(
     notes: Notes,
     tolerance: float = 1.0,
     earlier: tuple[gpd.GeoDataFrame, Grid] | None = None,
+    check_size: Callable[[float], None] = lambda n_cells: None,
 ) -> tuple[gpd.GeoDataFrame, Grid]:
     """Whole square cells that overlap the zones, aligned to multiples of the size, row by row from the north-west.
 
     ``earlier`` is what this function returned for other zones. It is returned again if the cells are the same.
+    ``check_size`` is told about how many cells there will be, before any is made.
     """
     layout = lay_grid(zones, size, crs=crs, notes=notes)
+    check_size(layout.n_cells)
     limits.check_cells(layout.n_cells, size)
     side = layout.size
     step = side.step(layout.crs)

@@ -1,5 +1,6 @@
 """What a run would meet, found without fitting."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -34,7 +35,7 @@ class Findings:
     layers: dict[str, tuple[pd.DataFrame, list[str]]]  # coarse and fine, each with its ids
 
 
-def inspect_run(options: Options) -> Findings:
+def inspect_run(options: Options, prepare: Callable[[str, Options, Notes], Study] = prepare) -> Findings:
     notes = Notes()
     try:
         with progress.showing(not options.quiet), parallel.scheduled(options.scheduler):

@@ -36,14 +36,14 @@ def gather_knowledge(
             masked=masks[level],
             errors=_errors(layers, name, notes),
             higher=higher.get(name),
-            placed=None if sources is None else _placed(sources, layers, name, options, notes),
+            placed=None if sources is None else placed_amounts(sources, layers, name, options, notes),
             known=_known(lookup, options.known[position]) if options.known else None,
             cap=_cap(lookup, name, choices, options, notes),
         )
         yield name, given
 
 
-def _placed(sources: PointSources, layers: Layers, name: str, options: Options, notes: Notes) -> Floats:
+def placed_amounts(sources: PointSources, layers: Layers, name: str, options: Options, notes: Notes) -> Floats:
     """The sources' amounts. A long layer has rows for each level, and a wide one has a column for each."""
     position, level = layers.origins[name]
     column = (options.source_amount or options.value or options.truth)[position]
@@ -105,13 +105,17 @@ def _cap(lookup: Lookup, name: str, choices: Sequence[Choice], options: Options,
     return lookup.of_units(text, Message("{--max}"))
 
 
+def is_per_cent(name: str, values: Floats, marked: frozenset[str], options: Options) -> bool:
+    """Whether a value is a mean in per cent that no zone has above 100. ``marked`` are those that a table marks so."""
+    unit_is_per_cent = (options.unit or "").strip().lower() in _PER_CENT and options.factor is None
+    return options.kind == "mean" and (unit_is_per_cent or name in marked) and not (values > 100).any()
+
+
 def _per_cent_cap(
     layers: Layers, name: str, choices: Sequence[Choice], options: Options, notes: Notes
 ) -> Floats | None:
     """A mean in per cent is capped at 100, unless a zone is above that."""
-    unit_is_per_cent = (options.unit or "").strip().lower() in _PER_CENT and options.factor is None
-    is_per_cent = options.kind == "mean" and (unit_is_per_cent or name in layers.percent)
-    if not is_per_cent or (layers.values[name] > 100).any():
+    if not is_per_cent(name, layers.values[name], layers.percent, options):
         return None
     if any("max" not in FAMILIES[model.family].knowledge for model in choices):
         notes.warn("values", f"'{name}' is in per cent, but car, lm and geost can predict over 100. auto does not.")

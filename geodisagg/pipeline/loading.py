@@ -1,7 +1,8 @@
 """Zones, units and pieces for each command."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import geopandas as gpd
@@ -26,6 +27,7 @@ from ..read.tables.join import split_pair
 from ..read.units import Units, load_units
 from ..read.zones import Zones, load_zones
 from .each import Level, at_levels
+from .footprint import check_size
 from .requests import reading_of_amounts, unit_request, zone_request
 from .study import Layers
 
@@ -47,7 +49,8 @@ def run_layers(options: Options, notes: Notes, shared: Layers | None = None) -> 
         )
     origins = _origins(zones, options.each)
     levels = levels_of(origins)
-    units, grid = _units_for(zones.frame, options, notes, levels, shared)
+    check = partial(check_size, n_values=len(zones.values), options=options, may_tile=True)
+    units, grid = _units_for(zones.frame, options, notes, check, levels, shared)
     columns = {} if options.grid is not None else _columns(units, options, levels)
     excluded = _left_out(units, options, notes)
     if options.parent is None:
@@ -72,7 +75,8 @@ def run_layers(options: Options, notes: Notes, shared: Layers | None = None) -> 
 
 def overlaid_layers(zones: gpd.GeoDataFrame, zone_ids: list[str], options: Options, notes: Notes) -> Layers:
     """Make the units and their pieces in some zones that have no values yet. Several runs can then share them."""
-    units, grid = _units_for(zones, options, notes)
+    check = partial(check_size, n_values=1, options=replace(options, model=("naive",)))
+    units, grid = _units_for(zones, options, notes, check)
     excluded = np.zeros(len(units.frame), dtype=bool)
     pieces = _overlay_units(zones, zone_ids, units, grid, options, notes, excluded)
     return Layers(zones, zone_ids, units.frame, units.ids, pieces, excluded, values={})
@@ -106,12 +110,14 @@ def _units_for(
     zones: pd.DataFrame,
     options: Options,
     notes: Notes,
+    check: Callable[[float], None],
     levels: Sequence[Level] = (Level(),),
     shared: Layers | None = None,
 ) -> tuple[Units, Grid | None]:
     """The polygons of FINE or the cells over the zones, and the grid that they form, if they form one."""
     if options.grid is None:
         units = _fine_units(options, notes, levels, shared)
+        check(len(units.frame))
         if shared is not None and units.frame is shared.units:
             return units, shared.pieces.grid
         return units, detect_grid(units.frame)
@@ -119,7 +125,13 @@ def _units_for(
     if shared is not None and shared.pieces.grid is not None:
         earlier = (shared.units, shared.pieces.grid)
     cells, grid = make_grid(
-        zones, options.grid, crs=options.grid_crs, notes=notes, tolerance=options.tolerance, earlier=earlier
+        zones,
+        options.grid,
+        crs=options.grid_crs,
+        notes=notes,
+        tolerance=options.tolerance,
+        earlier=earlier,
+        check_size=check,
     )
     return Units(cells, cells["cell_id"].tolist()), grid
 

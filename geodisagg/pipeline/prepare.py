@@ -1,5 +1,6 @@
 """From options to the problems that the models see: read, overlay, neighbours, covariates."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -20,9 +21,11 @@ from ..write.gpkg_layer import MOST_FIELDS
 from ..write.output import RASTER_SUFFIXES
 from . import attributes
 from .accounts import settle_accounts
+from .each import Level
+from .footprint import check_size
 from .gaps import report_coverage, report_known_outside, report_unknown_zones
 from .loading import extend_layers, levels_of, run_layers, validate_layers
-from .lookup import lookups, measured_columns
+from .lookup import Lookup, lookups, measured_columns
 from .masks import without_excluded
 from .open_data import with_open_data
 from .requests import reading_of
@@ -51,10 +54,18 @@ def prepare(command: str, options: Options, notes: Notes) -> Study:
     return replace(study, layers=layers, areas=areas)
 
 
-def study_of(command: str, layers: Layers, options: Options, notes: Notes, W: sparse.csr_array | None = None) -> Study:
+def study_of(
+    command: str,
+    layers: Layers,
+    options: Options,
+    notes: Notes,
+    W: sparse.csr_array | None = None,
+    measuring: Callable[[Layers, Sequence[Level], Options, Notes], dict[Level, Lookup]] = lookups,
+) -> Study:
     """Measure the covariates on layers that are already overlaid, and make the variables.
 
-    ``W`` holds the neighbours of the pieces, if the caller has found them already.
+    ``W`` holds the neighbours of the pieces, if the caller has found them already. ``measuring`` may also shrink
+    and mask the pieces.
     """
     choices = choose_models(command, options)
     _refuse_early(layers, choices, options)
@@ -64,8 +75,11 @@ def study_of(command: str, layers: Layers, options: Options, notes: Notes, W: sp
     if layers.uncut is not None:
         W = None  # Pieces that were cut may no longer touch.
 
-    by_level = lookups(layers, levels, with_files, notes)
+    check_size(len(layers.units), n_values=len(layers.origins), options=options)
+    by_level = measuring(layers, levels, with_files, notes)
     lookup = next(iter(by_level.values()))
+    layers = lookup.layers
+    check_size(len(layers.units), n_values=len(layers.origins), options=options, n_columns=len(lookup.covariates.names))
     measured, labels = measured_columns(by_level)
     if both := set(lookup.covariates.names) & set(layers.truths):
         problem = f"'{min(both)}' is both the value to predict and a covariate."

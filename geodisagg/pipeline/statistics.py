@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._util.arrays import Floats
 from ..models.diagnostics import moran, scores
-from .study import Fitted, Study
+from .study import Fitted, Study, Variable
 
 _PARAMETER_TYPES = {
     "value": "str",
@@ -49,16 +49,15 @@ def fit_rows(fits: list[Fitted]) -> pd.DataFrame:
             "moran_i": moran_i,
             "moran_z": moran_z,
             "n_zones": int(fitted.problem.observed.sum()),
-            "total_error": _total_error(fitted),
+            "total_error": total_error(fitted.variable, fitted.variable.facts.support.C @ fitted.fit.pieces),
             "negatives": int((fitted.fit.pred < 0).sum()),
         }
         rows.append(_key(fitted) | checks | dict(fitted.fit.statistics))
     return pd.DataFrame(rows)
 
 
-def _total_error(fitted: Fitted) -> float:
+def total_error(variable: Variable, predicted: Floats) -> float:
     """The largest gap between a zone's value and its predictions, relative to that value (for zeros, to the mean)."""
-    variable = fitted.variable
     support = variable.facts.support
     target = variable.observed - variable.unallocated
     seen = np.isfinite(target) & (np.bincount(support.zone, minlength=len(target)) > 0)
@@ -66,8 +65,7 @@ def _total_error(fitted: Fitted) -> float:
         return np.nan
     target = target[seen]
     size = np.where(target != 0, np.abs(target), np.abs(target).mean() or 1)
-    predicted = (support.C @ fitted.fit.pieces)[seen]
-    return float(np.max(np.abs(predicted - target) / size))
+    return float(np.max(np.abs(predicted[seen] - target) / size))
 
 
 def against_truth(command: str, study: Study, fitted: Fitted) -> tuple[Floats, Floats, Floats, Floats] | None:

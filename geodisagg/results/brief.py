@@ -11,7 +11,7 @@ from .._util.notes import Note
 from ..errors import counted, first_few
 from . import ledger
 from .classes import number
-from .data import ResultData, Run
+from .data import ResultData, Run, status_counts
 
 MET = 1e-9  # a zone's value is met when its predictions are this near, as a share of it
 STATUSES = {
@@ -33,7 +33,8 @@ _MOST_ALIKE = 3
 
 def headline(result: ResultData) -> str:
     run = result.run
-    units = counted(int((result.fine[run.predictions[0].column("status")] != "excluded").sum()), "unit")
+    counts = status_counts(result, run.predictions[0])
+    units = counted(sum(counts.values()) - counts.get("excluded", 0), "unit")
     by = f"by {first_few(dict.fromkeys(item.model for item in run.predictions))}"
     if run.command == "extend":
         return f"Extended over {units} {by}."
@@ -76,7 +77,7 @@ def unallocated(result: ResultData, observed: str, column: str) -> float:
 def statuses(result: ResultData) -> pd.DataFrame:
     """How many units have each status; no rows if all are ``ok``. Values that all agree are not told apart."""
     counts = {
-        value: result.fine[item.column("status")].value_counts().to_dict()
+        value: status_counts(result, item)
         for value, item in {item.value: item for item in result.run.predictions}.items()
     }
     first = next(iter(counts.values()))

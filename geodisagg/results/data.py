@@ -9,6 +9,7 @@ import pandas as pd
 from .._util.ledger import Entry
 from .._util.notes import Note
 from .._version import __version__
+from .cells import CellFigures, CellSummary
 from .ensemble import Ensemble
 from .ledger import as_frame
 from .names import Prediction
@@ -46,6 +47,7 @@ class ResultData:
     stored_draws: pd.DataFrame | None = None  # a row per unit, and a numbered column per draw
     ensembles: dict[str, Ensemble] = field(default_factory=dict)  # by prefix; a file does not keep them
     _original_rows: OriginalRows | None = None  # by which draws find their units, whatever is done to `fine`
+    _cells: CellSummary | None = None  # set if the units were written in tiles, and `fine` only gives a view of them
 
     def __post_init__(self) -> None:
         if self._original_rows is None and (self.ensembles or self.stored_draws is not None):
@@ -60,6 +62,22 @@ class ResultData:
     def warnings(self) -> list[str]:
         """The run's warnings, as a list of sentences."""
         return [note.text for note in self.run.notes if note.level == "warning"]
+
+
+def tiled_cells(result: ResultData) -> CellSummary | None:
+    return result._cells
+
+
+def unit_figures(result: ResultData, item: Prediction) -> CellFigures:
+    """One prediction over all the units, in a few figures."""
+    return CellFigures.of(result.fine, item) if result._cells is None else result._cells.figures[item.prefix]
+
+
+def status_counts(result: ResultData, item: Prediction) -> dict[str, int]:
+    """How many units have each status."""
+    if result._cells is None:
+        return result.fine[item.column("status")].value_counts().to_dict()
+    return result._cells.statuses[item.prefix]
 
 
 def original_rows(result: ResultData) -> OriginalRows:

@@ -16,7 +16,7 @@ from .._util.notes import Note
 from ..errors import first_few
 from . import brief, ledger
 from .candidates import shown_candidates
-from .data import ResultData
+from .data import ResultData, tiled_cells, unit_figures
 
 _WIDTH = 100
 _MOST_ROWS = 32
@@ -88,9 +88,10 @@ def as_data(result: ResultData) -> dict[str, Any]:
         "candidates": result.candidates,
         "ledger": result.ledger,
     }
+    cells = tiled_cells(result)
     return {
         "command": result.run.command,
-        "units": len(result.fine),
+        "units": len(result.fine) if cells is None else cells.n_cells,
         "zones": len(result.coarse),
         **{name: _records(table) for name, table in tables.items()},
         "labels": result.run.labels,
@@ -153,16 +154,15 @@ def _covariates(result: ResultData, most: int) -> str:
 def _predictions(result: ResultData) -> pd.DataFrame:
     rows = []
     for item in result.run.predictions:
-        pred = result.fine[item.column("pred")]
-        row = {"value": item.value, "model": item.model, "unit": item.unit, "units": int(pred.count())}
+        figures = unit_figures(result, item)
+        row = {"value": item.value, "model": item.model, "unit": item.unit, "units": figures.count}
         if result.run.kind == "total":
-            row["sum"] = pred.sum()
+            row["sum"] = figures.total
             if result.run.command == "run":
                 row["observed"] = result.coarse[item.observed].sum()
                 row["unallocated"] = result.coarse[item.column("unallocated")].sum()
-        width = (result.fine[item.column("hi")] - result.fine[item.column("lo")]).dropna()
-        spread = {"min": pred.min(), "median": pred.median(), "max": pred.max()}
-        rows.append(row | spread | {"median 90% width": width.median() if len(width) else np.nan})
+        spread = {"min": figures.least, "median": figures.median, "max": figures.most}
+        rows.append(row | spread | {"median 90% width": figures.median_width})
     return pd.DataFrame(rows)
 
 

@@ -7,6 +7,7 @@ import unicodedata
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +17,13 @@ import pyproj
 import shapely
 from numpy.typing import NDArray
 
+from .._util import progress
 from .._util.arrays import Floats
 from .._util.frames import free_name
 from .._util.paths import plainly_named
 from .._util.udunits import LONGEST, translate
 from ..errors import GeodisaggWarning
+from ..geometry.geodesy import Ruler
 from ..geometry.measure import area_km2
 from ..geometry.pieces import Grid
 from .flat import one_line
@@ -82,32 +85,50 @@ def add_grid(file: Any, grid: Grid) -> tuple[tuple[str, ...], dict[str, str]]:
     add_variable(file, "crs", (), np.array(0, np.int32), mapping | {"GeoTransform": transform})
     placed = {"grid_mapping": "crs"}
     if not in_degrees and crs.geodetic_crs is not None:
-        _add_degrees(file, crs, x_edges, y_edges)
+        _add_degrees(file, crs, grid)
         placed["coordinates"] = "lat lon"
     described = {"standard_name": "cell_area", "long_name": "true area of the cell", "units": "m2"}
-    add_variable(file, "cell_area", axes, cell_areas(grid), described | placed)
+    areas = new_variable(file, "cell_area", axes, float, described | placed, chunks=_strip_shape(grid))
+    for rows, strip in _strips(grid, "Measuring cells"):
+        areas[rows] = cell_areas(strip)
     return axes, placed
 
 
-def _add_degrees(file: Any, crs: Any, x_edges: Floats, y_edges: Floats) -> None:
+def _add_degrees(file: Any, crs: Any, grid: Grid) -> None:
     """Add the centre and the corners of each cell in degrees. Conservative regridding needs the corners."""
     file.createDimension("corner", 4)
-    rows_at_once = min(max(1, _CELLS_AT_ONCE // len(x_edges)), len(y_edges) - 1)
-    chunk = (rows_at_once, len(x_edges) - 1)
+    x_edges, y_edges = _edges(grid)
+    chunk = _strip_shape(grid)
     for name, axis in (("lat", "Y"), ("lon", "X")):
         centres = file.createVariable(name, "f8", ("y", "x"), chunksizes=chunk, **_PACKING)
         centres.setncatts(_axis(pyproj.CRS(4326), axis) | {"bounds": f"{name}_bnds"})
         file.createVariable(f"{name}_bnds", "f8", ("y", "x", "corner"), chunksizes=(*chunk, 4), **_PACKING)
     to_degrees = pyproj.Transformer.from_crs(crs, 4326, always_xy=True).transform
-    for start in range(0, len(y_edges) - 1, rows_at_once):
-        strip = y_edges[start : start + rows_at_once + 1]
-        rows = slice(start, start + len(strip) - 1)
+    for rows, _ in _strips(grid, "Placing cells"):
+        strip = y_edges[rows.start : rows.stop + 1]
         middles = to_degrees(*np.meshgrid(_midpoints(x_edges), _midpoints(strip)))
         nodes = to_degrees(*np.meshgrid(x_edges, strip))
         for name, middle, node in zip(("lon", "lat"), middles, nodes, strict=True):
             anticlockwise = [node[:-1, :-1], node[:-1, 1:], node[1:, 1:], node[1:, :-1]]
             file[name][rows] = middle
             file[f"{name}_bnds"][rows] = np.stack(anticlockwise, axis=-1)
+
+
+def _strip_shape(grid: Grid) -> tuple[int, int]:
+    return min(max(1, _CELLS_AT_ONCE // grid.n_cols), grid.n_rows), grid.n_cols
+
+
+def _strips(grid: Grid, label: str) -> Iterator[tuple[slice, Grid]]:
+    """The lattice in strips from south to north, each with its rows in the file."""
+    starts = range(0, grid.n_rows, _strip_shape(grid)[0])
+    with progress.bar(label, len(starts)) as bar:
+        for start in starts:
+            stop = min(start + starts.step, grid.n_rows)
+            yield (
+                slice(start, stop),
+                replace(grid, north=grid.north - (grid.n_rows - stop) * grid.dy, n_rows=stop - start),
+            )
+            bar.update()
 
 
 def _midpoints(edges: Floats) -> Floats:
@@ -132,6 +153,11 @@ def cell_areas(grid: Grid) -> Floats:
     """The true m2 of every cell of the lattice, in rows from south to north."""
     x_edges, y_edges = _edges(grid)
     crs = grid.crs.to_2d()
+    ruler = Ruler(crs, np.array([x_edges[0], y_edges[0], x_edges[-1], y_edges[-1]]))
+    if ruler.keeps_areas:
+        return np.full((grid.n_rows, grid.n_cols), grid.dx * grid.dy * ruler.unit**2)
+    if crs.is_geographic and grid.n_cols > 1:  # The cells of a row are equal.
+        return cell_areas(replace(grid, n_cols=1)).repeat(grid.n_cols, axis=1)
     west, east = x_edges[:-1], x_edges[1:]
     strips = -(-len(west) * (len(y_edges) - 1) // _CELLS_AT_ONCE)
     south, north = (np.array_split(ends[:, None], min(strips, len(ends))) for ends in (y_edges[:-1], y_edges[1:]))
@@ -147,11 +173,24 @@ def add_variable(
     attributes: dict[str, Any],
     gap: float | None = None,
 ) -> None:
-    """Add a whole variable, with a number after its name if that is taken. ``gap`` is its fill value."""
-    packing = _PACKING if len(axes) >= 2 else {}
-    variable = file.createVariable(free_name(name, file.variables), data.dtype, axes, fill_value=gap, **packing)
+    """Add a whole variable."""
+    new_variable(file, name, axes, data.dtype, attributes, gap)[...] = data
+
+
+def new_variable(
+    file: Any,
+    name: str,
+    axes: tuple[str, ...],
+    dtype: Any,
+    attributes: dict[str, Any],
+    gap: float | None = None,
+    chunks: tuple[int, ...] | None = None,
+) -> Any:
+    """Add an empty variable, with a number after its name if that is taken. ``gap`` is its fill value."""
+    packing = _PACKING | {"chunksizes": chunks} if len(axes) >= 2 else {}
+    variable = file.createVariable(free_name(name, file.variables), dtype, axes, fill_value=gap, **packing)
     variable.setncatts(attributes)
-    variable[...] = data
+    return variable
 
 
 def unit_attributes(unit: str | None) -> dict[str, str]:

@@ -1,8 +1,8 @@
 """What the raster formats share: the result's grid, and its columns laid out on it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,19 @@ from ..results.data import ResultData
 from ..results.names import Prediction
 
 MOST_PIXELS = 100_000_000  # of the rectangle around the cells
+BAND_ENDS = ("pred", "se", "lo", "hi")
+#: The statuses that a cell of a large grid can have. Its image holds their positions, and -1 outside the zones.
+CELL_STATUSES = ("masked", "no_zone_value", "ok", "partial")
+
+
+class Windows(Protocol):
+    """A raster file that is written a window at a time."""
+
+    def put(self, item: Prediction, left: int, top: int, images: Mapping[str, NDArray[Any]]) -> None:
+        """Write the images of one prediction, which are named by the ends of its columns and start in the north."""
+
+    def describe(self, result: ResultData) -> None:
+        """Add the record of the run."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +66,7 @@ def bands(result: ResultData) -> Iterator[ResultBand]:
     """Each prediction with its error and interval, and its residuals where the truth is known."""
     for item in result.run.predictions:
         compared = () if item.truth is None else ("resid", "loo") if result.run.command == "extend" else ("resid",)
-        for end in ("pred", "se", "lo", "hi", *compared):
+        for end in (*BAND_ENDS, *compared):
             if (name := item.column(end)) in result.fine.columns:
                 yield ResultBand(item, end, result.fine[name].to_numpy(float, na_value=np.nan))
 

@@ -32,5 +32,6 @@ def cut_at_integers(start: Floats, end: Floats) -> tuple[Ints, Ints, Floats, Flo
     # A span within one cell is given ends that clip to 0 and 1, whatever its length.
     origin, scale = np.where(uncut, first, start)[span], (1 / np.where(uncut, 1, end - start))[span]
     one = (cell - origin) * scale
-    other = one + scale
+    # Adding the scale to `one` would lose all precision where a span only just crosses a whole number.
+    other = (cell + 1 - origin) * scale
     return span, cell, np.maximum(np.minimum(one, other), 0), np.minimum(np.maximum(one, other), 1)

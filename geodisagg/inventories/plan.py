@@ -15,6 +15,7 @@ from ..pipeline.provenance import source_checksums
 from ..pipeline.requests import reading_of
 from .assignment import Assignment, assign
 from .domain import Domain, load_domain
+from .open_data import with_open_data_fetched
 from .points import PlacedSources, place
 from .read.sources import read_sources
 from .read.totals import Totals, read_reported_totals
@@ -66,6 +67,7 @@ def make_plan(settings: InventorySettings, notes: Notes) -> Plan:
         sources = read_sources(settings.sources, totals, domain.zones.crs, notes, reading)
         domain, points = place(sources, totals, domain, settings, notes)
     _warn_of_keys_without_data(recipes, notes)
+    settings, recipes = with_open_data_fetched(settings, recipes, domain, notes)
     sectors, sector = _output_sectors(totals, settings.group)
     return Plan(settings, totals, assignment, domain, points, recipes, sectors, sector, _inputs(settings, recipes))
 

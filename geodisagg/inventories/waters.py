@@ -16,12 +16,13 @@ from ..geometry.geodesy import Ruler, mean_position
 from ..geometry.measure import area_km2, reproject
 from ..geometry.shapes import extent, has_area, mended, polygonal
 from ..messages import Message
+from ..pipeline.open_data import fetched_layer
 from ..pipeline.requests import reading_of
 from ..read.columns import matching_columns
 from ..read.ids import attribute_columns, texts_of
 from ..read.layers import read_layer
 from ..read.sources import label_of
-from ..read.tables.codes import compact
+from .countries import same_zones
 from .settings import InventorySettings
 
 # An exclusive economic zone reaches 200 nautical miles from the coast.
@@ -42,8 +43,9 @@ def with_waters(
     zones: gpd.GeoDataFrame, others: gpd.GeoSeries, settings: InventorySettings, notes: Notes
 ) -> gpd.GeoDataFrame:
     """The zones, each with its waters. Neither their land nor that of ``others`` is ever taken for water."""
-    label = label_of(settings.sea, Message("{--sea}"))
-    sea = read_layer(settings.sea, role=Message("{--sea}"), notes=notes, reading=reading_of(settings.run_options))
+    source = fetched_layer(settings.sea, zones, notes)
+    label = label_of(source, Message("{--sea}"))
+    sea = read_layer(source, role=Message("{--sea}"), notes=notes, reading=reading_of(settings.run_options))
     names = zones["zone"].tolist()
     column, owner = _owners(sea, names, settings.zone_id)
     land = placed(zones, zones.crs)
@@ -81,11 +83,12 @@ def with_waters(
 
 def _owners(sea: gpd.GeoDataFrame, names: list[str], zone_id: str | None) -> tuple[Any, Ints]:
     """The column that has the zones' codes, if any has, and the zone of each polygon."""
-    position = {compact(name): zone for zone, name in enumerate(names)}
+    position = {name: zone for zone, name in enumerate(names)}
     owners = {}
     for column in attribute_columns(sea):
         codes = texts_of(sea[column])
-        owner = np.array([position.get(compact(code), _FOREIGN) if code else _NO_CODE for code in codes])
+        zone_of = {code: position[name] for code, name in same_zones(set(codes) - {""}, names).items()}
+        owner = np.array([zone_of.get(code, _FOREIGN) if code else _NO_CODE for code in codes])
         if (owner >= 0).any():
             owners[column] = owner
     if not owners:

@@ -2,13 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 from typing import Any
+
+import geopandas as gpd
 
 from .._util.notes import Notes
 from ..datasets.manifest.coverage import Area
 from ..datasets.manifest.open_data import Order, bring, order_for, year_of
 from ..errors import InputError
 from ..geometry.pieces import Pieces
+from ..geometry.shapes import shapes_of
 from ..messages import Advice, Message
 from ..options.definitions import Options, mention
 from ..options.specs import Covariate, LandCover, Raster
@@ -44,11 +48,12 @@ def fetch_covariates(
     """Fetch open data for several sets of covariates, each on its own pieces. All is announced at once."""
     wanted = []
     orders = []
+    area_of = cache(Area.of_pieces)
     for covariates, pieces in requests:
         entries = {(entry.name, _year(spec)): entry for spec in covariates if (entry := _entry_of(spec))}
         wanted.append(entries)
         if entries:
-            area = _on_earth(Area.of_pieces(pieces))
+            area = _on_earth(area_of(pieces))
             orders += [order_for(entry, year, area) for (_, year), entry in entries.items()]
     brought = iter(bring(orders))
     found = []
@@ -63,7 +68,8 @@ def fetch_covariates(
 
 
 def names_open_data(options: Options) -> bool:
-    return any(_entry_of(spec) for spec in options.covariates)
+    """Whether any covariate is open data. A wrong use of it is refused here."""
+    return bool([_year(spec) for spec in options.covariates if _entry_of(spec)])
 
 
 def _placed(spec: Any, files: dict[Edition, tuple[Registered, ...]], is_repeated: bool) -> Covariate:
@@ -75,18 +81,16 @@ def _placed(spec: Any, files: dict[Edition, tuple[Registered, ...]], is_repeated
     if is_repeated and year is not None:
         name = f"{name}_{year}"
     spec = replace(spec, source=own if len(own) > 1 else own[0], name=name if spec.name is None else spec.name)
-    if isinstance(spec, LandCover):
-        return replace(spec, step=None, legend=entry.legend or spec.legend)
-    if isinstance(spec, Raster):
+    if isinstance(spec, LandCover | Raster):
         return replace(spec, step=None)
     return replace(spec, filter=_conditions(entry.filter, spec.filter))
 
 
-def fetched_layer(source: Any, shapes: Any, crs: Any, notes: Notes) -> Any:
-    """The file of a layer such as ``data:eez``, near some shapes. Any other source is returned as it is."""
+def fetched_layer(source: Any, zones: gpd.GeoDataFrame, notes: Notes) -> Any:
+    """The file of a layer such as ``data:eez``, near some zones. Any other source is returned as it is."""
     if not is_awaited(source) or source.entry.covariate:
         return source
-    (order,) = bring([order_for(source.entry, source.entry.year, _on_earth(Area(shapes, crs)))])
+    (order,) = bring([order_for(source.entry, source.entry.year, _on_earth(Area(shapes_of(zones), zones.crs)))])
     return _files(order, notes)[0]
 
 

@@ -16,7 +16,6 @@ from ..results import brief
 from ..results.data import ResultData
 from ..results.names import Prediction
 from . import tables
-from .credits import credits
 from .method import describe
 
 _TITLES = {"run": "Disaggregation of", "extend": "Extension of", "validate": "Validation on"}
@@ -51,7 +50,6 @@ def render(result: ResultData) -> str:
         maps=_pictures(figures, ("each", "map"), items),
         checks=_pictures(figures, checking, items),
         tables=tables.results(result),
-        credits=credits(result.run.inputs),
         chosen=chosen,
         defaults=defaults,
     )

@@ -194,13 +194,13 @@ def test_the_file_is_checked(cli, folder, old, new, message):
     assert message in cli("inventory --check", folder / "wrong.toml").err
 
 
-def test_a_first_file_runs_once_it_has_zones(cli, folder):
+def test_a_first_file_runs_by_area_once_it_has_zones(cli, folder):
     assert cli("inventory --init", folder / "aa.xlsx").code == 0
     text = Path("aa.toml").read_text(encoding="utf-8")
     expected = {"1A1a": "industry", "1A1b": "industry", "1A2a": "industry", "1A3bi": "roads", "1A3dii": "waterways"}
     assert tomllib.loads(text)["sectors"] == expected
     zones().to_file("boundaries.gpkg")
-    inventory = gd.inventory("aa.toml", quiet=True)
+    inventory = gd.inventory("aa.toml", keys={key: {"proxy": "area"} for key in expected.values()}, quiet=True)
     assert np.isclose(inventory.fine.NOx_pred.sum(), 42.9) and "no data but area" in inventory.warnings[0]
     inventory.report("aa.html")
     assert "follow area alone: industry, roads, waterways." in Path("aa.html").read_text(encoding="utf-8")
@@ -212,7 +212,7 @@ def test_init_finds_the_zones_beside_the_totals(cli):
     towns().to_file("a.gpkg")
     zones().rename(columns={"code": "ISO"}).to_file("land.gpkg")
     assert cli("inventory --init t.csv").code == 0
-    assert gd.inventory("t.toml", quiet=True).emissions.value.sum() == pytest.approx(10)
+    assert gd.inventory("t.toml", sectors={"power": "area"}, quiet=True).emissions.value.sum() == pytest.approx(10)
 
 
 def test_the_demo_has_an_inventory_that_runs_as_it_is(cli):

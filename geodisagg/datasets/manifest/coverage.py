@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -55,9 +56,15 @@ class Area:
         runs = shapely.segmentize(shapely.box(west, north - grid.dy, east, north), 50 * grid.dx)
         return cls(np.concatenate([runs, pieces.geometry[~pieces.whole]]), pieces.crs, unit_km2)
 
+    @cached_property
     def in_degrees(self) -> Shapes:
         """The shapes between 180 degrees west and 180 degrees east."""
         return wrapped_into(self.in_crs("EPSG:4326"), -180, 360)
+
+    @cached_property
+    def outline(self) -> shapely.Geometry:
+        """All those shapes as one."""
+        return shapely.union_all(mended(self.in_degrees))
 
     def in_crs(self, crs: str) -> Shapes:
         shapes = reproject(self.shapes, self.crs, crs)
@@ -67,7 +74,7 @@ class Area:
 def worldcover_tiles(area: Area) -> list[str]:
     """Tiles of three degrees, named by their south-west corner."""
     west, south = (corners.ravel() for corners in np.meshgrid(np.arange(-180, 180, 3), np.arange(-90, 90, 3)))
-    met = _boxes_met(area.in_degrees(), west, south, west + 3, south + 3)
+    met = _boxes_met(area.in_degrees, west, south, west + 3, south + 3)
     return [
         f"{'S' if y < 0 else 'N'}{abs(y):02}{'W' if x < 0 else 'E'}{abs(x):03}"
         for x, y in zip(west[met], south[met], strict=True)
@@ -92,7 +99,7 @@ def _boxes_met(shapes: Shapes, west: Ints, south: Ints, east: Ints, north: Ints)
 
 def bounding_box(area: Area) -> str:
     """West, south, east and north in whole degrees, with a margin that reaches the sea from a roughly drawn coast."""
-    west, south, east, north = shapely.total_bounds(area.in_degrees())
+    west, south, east, north = shapely.total_bounds(area.in_degrees)
     low = np.maximum(np.floor([west - 0.5, south - 0.5]), (-180, -90))
     high = np.minimum(np.ceil([east + 0.5, north + 0.5]), (180, 90))
     return ",".join(str(int(degrees)) for degrees in (*low, *high))
@@ -133,7 +140,7 @@ def listed_extracts(index: Path) -> list[Extract]:
 
 def smallest_extracts(extracts: list[Extract], area: Area) -> tuple[list[str], float]:
     """The addresses of the smallest extracts that cover an area, and the km2 that they leave out."""
-    ground = shapely.union_all(mended(area.in_degrees()))
+    ground = area.outline
     shapely.prepare(ground)
     near = sorted((item for item in extracts if ground.intersects(item.outline)), key=lambda item: item.outline.area)
     countries = [item for item in near if not item.is_continent]

@@ -17,7 +17,7 @@ FILE_NAME = "data_manifest.toml"
 _TEXTS = ("title", "path", "url", "libpysal", "by_hand", "crs", "licence", "credit", "note", "edition")
 # The keys that only open data has, each with its type and what that is called.
 _OPEN_KEYS: dict[str, tuple[Any, str]] = {
-    **dict.fromkeys(("covariate", "parts", "index", "tiles", "legend", "filter"), (str, "text in quotes")),
+    **dict.fromkeys(("covariate", "parts", "index", "tiles", "filter"), (str, "text in quotes")),
     "year": (int, "a year"),
     "years": (list, "a list of years"),
     "versions": (dict, "a table"),
@@ -59,7 +59,6 @@ class Entry:
     year: int | None = None
     years: tuple[int, ...] = ()
     versions: dict[str, str] = field(default_factory=dict)  # by year
-    legend: str | None = None
     filter: str | None = None
     per_km2: bool = False
     usual_mb: float = 10  # the size of one file, where its server does not tell

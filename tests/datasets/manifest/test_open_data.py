@@ -11,6 +11,7 @@ import pytest
 import shapely
 from open_data_mirror import GLW, geofabrik_index, ghsl_tile, worldcover_index, worldcover_tile, write_raster
 from pyproj import Geod
+from synthetic_extracts import NODES, WAYS, blocks
 
 import geodisagg as gd
 from geodisagg import InputError
@@ -243,3 +244,16 @@ def test_the_smallest_extracts_are_chosen(tmp_path, bounds, expected, is_whole):
     urls, left_out = coverage.smallest_extracts(extracts, coverage.Area(np.array([shapely.box(*bounds)]), "EPSG:4326"))
     assert urls == [f"https://download.geofabrik.de/{name}-latest.osm.pbf" for name in expected]
     assert (left_out == 0) == is_whole
+
+
+def test_roads_across_a_border_count_once_and_a_filter_replaces_the_usual_one(host, mirror):
+    folder = geofabrik_index(mirror, west=(8.8, 46, 9.06, 48), east=(9.04, 46, 9.3, 48), far=(0, 0, 1, 1)).parent
+    for name in ("west", "east"):
+        (folder / f"{name}-latest.osm.pbf").write_bytes(b"".join(blocks()))
+    layer = zones((9, 47, 9.1, 47.1))
+    tracks = gd.Lines("data:osm-roads", filter="highway=track", name="tracks")
+    result = measured(layer, gd.Lines("data:osm-roads"), tracks, gd.Polygons("data:osm-buildings"))
+    lengths = [Geod(ellps="WGS84").line_length(*np.transpose([NODES[n] for n in WAYS[way][0]])) for way in (1, 2)]
+    assert (1000 * result.fine[["osm_roads_km", "tracks_km"]].sum()).tolist() == pytest.approx(lengths, rel=1e-4)
+    assert result.fine.osm_buildings_km2.sum() == 0
+    assert sum(path.endswith(".pbf") for path, _ in host.asked) == 2

@@ -32,13 +32,15 @@ def with_open_data(options: Options, levels: Sequence[Level], pieces: Pieces, no
     names = [entry.name for spec in options.covariates if (entry := _entry_of(spec))]
     covariates: list[Any] = []
     for spec in options.covariates:
-        if entry := _entry_of(spec):
-            is_repeated = names.count(entry.name) > 1
-            if level_specs := {level: own for level in levels if (own := level.spec(spec)) is not spec}:
-                spec = ByLevel({level: _placed(own, files, is_repeated) for level, own in level_specs.items()})
-            else:
-                spec = _placed(spec, files, is_repeated)
-        covariates.append(spec)
+        entry = _entry_of(spec)
+        if entry is None:
+            covariates.append(spec)
+            continue
+        is_repeated = names.count(entry.name) > 1
+        if all(level.spec(spec) is spec for level in levels):
+            covariates.append(_placed(spec, files, is_repeated))
+        else:
+            covariates.append(ByLevel({level: _placed(level.spec(spec), files, is_repeated) for level in levels}))
     return replace(options, covariates=tuple(covariates)), inputs
 
 

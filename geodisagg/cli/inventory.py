@@ -160,17 +160,16 @@ def _write_beside(data: "Gridded", paths: dict[str, Path]) -> list[Path]:
 
 def _check(given: dict[str, Any]) -> None:
     from ..inventories.check import inspect_plan
-    from ..results.summary import notes_text
+    from ..results.summary import ledger_text, notes_text
 
     notes = Notes()
     try:
         errors = inspect_plan(_plan(given, notes), notes)
     except InputError as error:
         errors = [error]
-    _say(
-        given,
-        notes_text(_front().notes(notes)) + ("" if errors else "\n\nA run can go ahead. Nothing was written."),
-    )
+    verdict = "" if errors else "A run can go ahead. Nothing was written."
+    parts = [ledger_text(notes.ledger.entries), notes_text(_front().notes(notes)), verdict]
+    _say(given, "\n\n".join(filter(None, parts)))
     if errors:
         raise InputError(listed([error.message for error in errors], "\n"))
 

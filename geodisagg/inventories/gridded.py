@@ -9,7 +9,9 @@ import pandas as pd
 from scipy import sparse
 
 from .._util.arrays import Floats, Ints
+from .._util.ledger import Entry
 from .._util.notes import Note, Notes
+from .accounts import settle_balance
 from .balance import balance_of, key_weights, to_spread, warn_of_unallocated
 from .keys import Key, Shares, compute_keys
 from .plan import Plan
@@ -30,6 +32,7 @@ class Gridded:
     shares: Shares
     balance: pd.DataFrame  # a row for each of the totals, and then any rows of CO2e
     notes: tuple[Note, ...]
+    ledger: tuple[Entry, ...]
     warming: Warming | None  # with it, the units of the totals end with that of CO2e
     total_errors: Floats | None  # for each row of the totals, half its 90% interval as a share
 
@@ -85,10 +88,11 @@ def compute(plan: Plan, notes: Notes) -> Gridded:
     keys, shares = compute_keys(plan.recipes, plan.domain, notes)
     balance = balance_of(plan, keys)
     warn_of_unallocated(balance, plan, notes)
+    ledger = settle_balance(balance, notes)
     if warming is not None:
         balance = with_equivalents(balance, warming)
         plan = replace(plan, totals=replace(plan.totals, units=plan.totals.units | {CO2E: warming.unit}))
-    return Gridded(plan, keys, shares, balance, tuple(notes), warming, total_errors)
+    return Gridded(plan, keys, shares, balance, tuple(notes), ledger, warming, total_errors)
 
 
 @dataclass(frozen=True, eq=False)

@@ -34,6 +34,7 @@ from ..pipeline.gaps import report_coverage
 from ..pipeline.loading import layers_with_values, run_layers
 from ..pipeline.prepare import study_of
 from ..pipeline.study import Fitted, Layers, Study
+from .accounts import pass_on_entries, settle_key
 from .coast import warn_of_cut_lines
 from .domain import Domain
 from .ground import Ground
@@ -128,6 +129,7 @@ def compute_keys(recipes: Recipes, domain: Domain, notes: Notes) -> tuple[tuple[
 
 def pass_on(heard: Notes, recipe: Recipe, notes: Notes) -> None:
     """Add the notes of a key under its name. A note that holds for all its years is added once."""
+    pass_on_entries(heard, recipe.name, notes)
     # What becomes of the amount that a proxy splits says nothing about the inventory's own amounts.
     news = (note for note in heard if note not in notes.items and ANY_AMOUNT not in note.text)
     for note in recipe.front.notes(news):
@@ -140,6 +142,7 @@ def compute_key(task: KeyTask) -> tuple[Key, Floats, Notes]:
     recipe = task.recipe
     with recipe.errors():
         position, study, notes = _measured(task)
+        settle_key(study, recipe.statistics, notes)
         ground = task.grounds[position]
         (fitted,) = fit_all("run", study, recipe.options, notes)
         if recipe.statistics:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from .._util.arrays import Floats
 from .._util.frames import with_columns
+from .._util.ledger import Entry
 from .._util.notes import Note, Notes
 from .._version import __version__
 from ..errors import InputError
@@ -39,6 +40,7 @@ class Overview:
     inputs: tuple[dict[str, str], ...]
     sector_map: Callable[[str, str], Floats]  # (pollutant, sector)
     package_version: str = __version__
+    ledger: tuple[Entry, ...] = ()
     caution: str = EXACT  # what the intervals cover
     left_out: pd.DataFrame | None = None  # the amounts of the totals that are not to be gridded, with the reason
 
@@ -83,6 +85,7 @@ def overview(data: Gridded, year: int | None = None) -> Overview:
         memo=[name for name, counts in plan.sectors.items() if not counts],
         method=method_paragraphs(data),
         notes=data.notes,
+        ledger=data.ledger,
         inputs=plan.inputs,
         sector_map=sector_map,
         caution=caution(data),

@@ -12,6 +12,7 @@ from .._util.atomic import replacing
 from ..draw.sheet import as_data_url
 from ..errors import InputError, counted, first_few
 from ..read.notation import NOTATION_KEYS
+from ..results import ledger
 from ..results.summary import notes_text
 from ..write.output import check_destination
 from .figures import Maps
@@ -89,6 +90,8 @@ def _tables(view: Overview) -> list[tuple[str, str, pd.DataFrame]]:
         ("The key of each sector", "", _sector_keys(balance)),
         (f"Balance by sector, {year}", "", _by(of_year, year, "group").dropna()),
     ]
+    if view.ledger:
+        tables.append(("Ledger, of all years", ledger.LEGEND, ledger.by_account(view.ledger)))
     if balance["zone"].nunique() > 1:
         tables.append((f"Balance by zone, {year}", "", _by(without_memo, year, "zone").dropna()))
     if balance["year"].nunique() > 1:

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from .._util.spelling import names_keywords
 from ..errors import check_choice
+from ..results.ledger import as_frame
 from .figures import Maps
 from .gridded import Gridded
 from .method import caution, key_table
@@ -39,6 +40,8 @@ class Inventory:
         The long table of all cells, years, sectors and pollutants. `to_file` writes it without holding it.
     keys : pandas.DataFrame
         Each key's method, and whether its intervals are estimated or assumed.
+    ledger : pandas.DataFrame
+        What was read, used, set aside and lost of the totals, the sources and the keys' inputs, over all years.
     warnings : list of str
 
     Examples
@@ -52,6 +55,7 @@ class Inventory:
         self._data = data
         self.balance = data.plain_balance()
         self.keys = key_table(data)
+        self.ledger = as_frame(data.ledger)
         self.warnings = [note.text for note in data.notes if note.level == "warning"]
 
     @cached_property

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..._util.arrays import Floats
+from ..._util.ledger import Entry
 from ..._util.notes import Note
 from ...errors import InputError
 from ...write.flat import flatten
@@ -33,6 +34,7 @@ def write(data: Gridded, path: Path) -> None:
         write_layer(table, path, name)
     _write_emissions(data, path)
     record = {name: getattr(view, name) for name in _RECORDED} | {"notes": [asdict(note) for note in view.notes]}
+    record["ledger"] = [asdict(entry) for entry in view.ledger]
     record |= {f"layer.{name}": table.layout for name, table in tables.items()} | {"layer.emissions": {}}
     rows = {"format": FORMAT, "format_version": str(FORMAT_VERSION)}
     rows |= {name: to_json(value) for name, value in record.items()}
@@ -81,6 +83,7 @@ def restore_overview(path: Path, rows: dict[str, str]) -> Overview:
         )
         # An earlier release did not record what the intervals cover, nor the rows that were left out.
         record = {name: from_json(rows[name]) for name in _RECORDED if name in rows or name != "caution"}
+        record["ledger"] = tuple(map(Entry.restored, from_json(rows.get("ledger", "[]"))))
         notes = tuple(Note(**note) for note in from_json(rows["notes"]))
         if "left_out" in balance:
             record["left_out"] = balance[balance["left_out"].fillna(0) != 0]

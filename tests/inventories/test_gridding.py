@@ -149,7 +149,7 @@ PLANTS = [
 def test_sources_stay_in_their_cells_and_come_off_their_sector(tmp_path):
     inventory = grid_it(annex_i(tmp_path / "a.xlsx"), sources=annex_vi(tmp_path / "lps.xlsx", PLANTS))
     assert_balanced(inventory)
-    points = inventory.balance.set_index(["year", "pollutant", "sector"]).points.sort_index()
+    points = inventory.balance.dropna(subset="group").set_index(["year", "pollutant", "sector"]).points.sort_index()
     assert points[2019, "NOx"].tolist() == pytest.approx([5, 3.3, 1.1, 0, 0]) and not points[2018].any()
     assert points[2019, "Pb", "1A1a"] == pytest.approx(0.1)
     rig = inventory.emissions.set_index("cell_id").loc[cell_of(3.05, 51.15)]

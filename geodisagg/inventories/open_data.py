@@ -1,8 +1,10 @@
 """The open data of all keys, announced and fetched before the first key is computed."""
 
 from dataclasses import replace
+from functools import cache
 
 from .._util.notes import Notes
+from ..datasets.manifest.coverage import Area
 from ..geometry.pieces import Pieces
 from ..pipeline.loading import run_layers
 from ..pipeline.open_data import fetch_covariates, fetched_layer, names_open_data
@@ -16,10 +18,11 @@ def with_open_data_fetched(
 ) -> tuple[InventorySettings, Recipes]:
     """Fill the cache from which the keys will read. The sea and the recipes' inputs then name the files."""
     requests = {}
+    area_of = cache(Area.of_pieces)
     for recipe in recipes.items:
         with recipe.errors():
             if names_open_data(recipe.options):
-                requests[recipe] = (recipe.options.covariates, _pieces(recipe, domain))
+                requests[recipe] = (recipe.options.covariates, area_of(_pieces(recipe, domain)))
     fetched = fetch_covariates(list(requests.values()), notes)
     inputs = {recipe: rows for recipe, (_, rows) in zip(requests, fetched, strict=True)}
     items = tuple(replace(recipe, inputs=recipe.inputs + inputs.get(recipe, ())) for recipe in recipes.items)

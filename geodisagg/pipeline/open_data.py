@@ -2,16 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
 from typing import Any
 
 import geopandas as gpd
+import numpy as np
 
 from .._util.notes import Notes
 from ..datasets.manifest.coverage import Area
 from ..datasets.manifest.open_data import Order, bring, order_for, year_of
 from ..errors import InputError
-from ..geometry.pieces import Pieces
+from ..geometry.measure import reproject
 from ..geometry.shapes import shapes_of
 from ..messages import Advice, Message
 from ..options.definitions import Options, mention
@@ -19,17 +19,27 @@ from ..options.specs import Covariate, LandCover, Raster
 from ..read.sources import Registered, is_awaited
 from .each import ByLevel, Level
 from .provenance import source_checksums
+from .study import Layers
 
 Inputs = tuple[dict[str, str], ...]
 #: The name of a data set, and its year.
 Edition = tuple[str, int | None]
 
 
-def with_open_data(options: Options, levels: Sequence[Level], pieces: Pieces, notes: Notes) -> tuple[Options, Inputs]:
+def with_open_data(
+    options: Options, levels: Sequence[Level], layers: Layers, notes: Notes, cells_per_unit: int
+) -> tuple[Options, Inputs]:
     """The options with files in place of the names of open data, and what the result records of those files."""
-    specs = [level.spec(spec) for spec in options.covariates for level in levels]
-    ((files, inputs),) = fetch_covariates([(specs, pieces)], notes)
     names = [entry.name for spec in options.covariates if (entry := _entry_of(spec))]
+    if not names:
+        return options, ()
+    specs = [level.spec(spec) for spec in options.covariates for level in levels]
+    area = Area.of_pieces(layers.pieces, cells_per_unit)
+    if options.partial == "proxy" and isinstance(layers.zones, gpd.GeoDataFrame):
+        # The proxy is then measured outside the units too.
+        whole_zones = reproject(shapes_of(layers.zones), layers.zones.crs, area.crs)
+        area = replace(area, shapes=np.concatenate([area.shapes, whole_zones]))
+    ((files, inputs),) = fetch_covariates([(specs, area)], notes)
     covariates: list[Any] = []
     for spec in options.covariates:
         entry = _entry_of(spec)
@@ -45,18 +55,15 @@ def with_open_data(options: Options, levels: Sequence[Level], pieces: Pieces, no
 
 
 def fetch_covariates(
-    requests: Sequence[tuple[Sequence[Covariate], Pieces]], notes: Notes
+    requests: Sequence[tuple[Sequence[Covariate], Area]], notes: Notes
 ) -> list[tuple[dict[Edition, tuple[Registered, ...]], Inputs]]:
-    """Fetch open data for several sets of covariates, each on its own pieces. All is announced at once."""
+    """Fetch open data for several sets of covariates, each for its own area. All is announced at once."""
     wanted = []
     orders = []
-    area_of = cache(Area.of_pieces)
-    for covariates, pieces in requests:
+    for covariates, area in requests:
         entries = {(entry.name, _year(spec)): entry for spec in covariates if (entry := _entry_of(spec))}
         wanted.append(entries)
-        if entries:
-            area = _on_earth(area_of(pieces))
-            orders += [order_for(entry, year, area) for (_, year), entry in entries.items()]
+        orders += [order_for(entry, year, _on_earth(area)) for (_, year), entry in entries.items()]
     brought = iter(bring(orders))
     found = []
     for entries in wanted:

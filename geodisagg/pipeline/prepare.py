@@ -61,22 +61,23 @@ def study_of(
     notes: Notes,
     W: sparse.csr_array | None = None,
     measuring: Callable[[Layers, Sequence[Level], Options, Notes], dict[Level, Lookup]] = lookups,
+    cells_per_unit: int = 1,
 ) -> Study:
     """Measure the covariates on layers that are already overlaid, and make the variables.
 
     ``W`` holds the neighbours of the pieces, if the caller has found them already. ``measuring`` may also shrink
-    and mask the pieces.
+    and mask the pieces. ``cells_per_unit`` is for units that are blocks of the cells on which it measures.
     """
     choices = choose_models(command, options)
     _refuse_early(layers, choices, options)
     levels = levels_of(layers.origins)
-    with_files, fetched = with_open_data(options, levels, layers.pieces, notes)
+    options, fetched = with_open_data(options, levels, layers, notes, cells_per_unit)
     layers = without_excluded(layers, options, notes)
     if layers.uncut is not None:
         W = None  # Pieces that were cut may no longer touch.
 
     check_size(len(layers.units), n_values=len(layers.origins), options=options)
-    by_level = measuring(layers, levels, with_files, notes)
+    by_level = measuring(layers, levels, options, notes)
     lookup = next(iter(by_level.values()))
     layers = lookup.layers
     check_size(len(layers.units), n_values=len(layers.origins), options=options, n_columns=len(lookup.covariates.names))

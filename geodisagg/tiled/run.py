@@ -92,7 +92,7 @@ def _prepare(plan: Plan, options: Options, notes: Notes, files: ExitStack, folde
     report_coverage(layers, on_blocks, notes)
     store = files.enter_context(tempfile.TemporaryFile(dir=folder))  # noqa: SIM115
     survey = Survey(blocks, plan.layout.ruler, options, files, store)
-    study = study_of("run", layers, on_blocks, notes, measuring=survey.lookups)
+    study = study_of("run", layers, on_blocks, notes, measuring=survey.lookups, cells_per_unit=plan.side**2)
     settle_accounts(study, notes)
     return study, survey
 

@@ -38,8 +38,8 @@ class Area:
     unit_km2: float | None = None
 
     @classmethod
-    def of_pieces(cls, pieces: Pieces) -> "Area":
-        unit_km2 = float(np.quantile(pieces.area / pieces.share, 0.25))
+    def of_pieces(cls, pieces: Pieces, cells_per_unit: int = 1) -> "Area":
+        unit_km2 = float(np.quantile(pieces.area / pieces.share, 0.25)) / cells_per_unit
         grid = pieces.grid
         if grid is None or not pieces.whole.any():
             return cls(pieces.geometry, pieces.crs, unit_km2)

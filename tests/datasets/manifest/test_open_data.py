@@ -16,6 +16,7 @@ from synthetic_extracts import NODES, WAYS, blocks
 import geodisagg as gd
 from geodisagg import InputError
 from geodisagg.datasets.manifest import coverage, entries
+from geodisagg.tiled.choice import BLOCK_VARIABLE
 
 PEOPLE = gd.Raster("data:ghs-pop")
 COVER = gd.LandCover("data:worldcover")
@@ -257,3 +258,23 @@ def test_roads_across_a_border_count_once_and_a_filter_replaces_the_usual_one(ho
     assert (1000 * result.fine[["osm_roads_km", "tracks_km"]].sum()).tolist() == pytest.approx(lengths, rel=1e-4)
     assert result.fine.osm_buildings_km2.sum() == 0
     assert sum(path.endswith(".pbf") for path, _ in host.asked) == 2
+
+
+def test_a_proxy_outside_the_units_gets_its_tiles_too(mirror):
+    ghsl_tile(mirror, 3, 19, 1)
+    ghsl_tile(mirror, 4, 19, 3)
+    layer = zones((200e3, 5990e3, 220e3, 6010e3), crs="ESRI:54009")
+    south = zones((200e3, 5990e3, 220e3, 6000e3), crs="ESRI:54009")[["geometry"]]
+    result = measured(layer, PEOPLE, grid=None, fine=south, proxy="ghs_pop", partial="proxy")
+    assert result.fine.cattle_pred.sum() == pytest.approx(75)
+
+
+def test_a_tiled_run_takes_the_resolution_of_its_cells(mirror, monkeypatch, cli):
+    monkeypatch.setenv(BLOCK_VARIABLE, "8")
+    ghsl_tile(mirror, 4, 19, 1)
+    ghsl_tile(mirror, 4, 19, 2, metres=100)
+    zones((200e3, 5900e3, 232e3, 5932e3), crs="ESRI:54009").to_file("zones.gpkg")
+    done = cli(
+        "run zones.gpkg --value cattle --grid 1km --raster data:ghs-pop --model naive --no-map --verbose -o a.tif"
+    )
+    assert done.code == 0 and "tile by tile" in done.out and "54009_100_V1" in done.err

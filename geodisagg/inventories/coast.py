@@ -15,12 +15,17 @@ from ..options.specs import Lines
 from ..pipeline.requests import reading_of
 from ..pipeline.study import Layers
 from ..read.layers import read_layer
-from ..read.sources import name_of_source
+from ..read.sources import is_awaited, name_of_source, suffix_of
+
+
+def _is_one_layer(source: object) -> bool:
+    """Shipping lanes come as a layer. OpenStreetMap is too slow to read again, and is cut along borders anyway."""
+    return not is_awaited(source) and not isinstance(source, tuple) and suffix_of(source) != ".pbf"
 
 
 def warn_of_cut_lines(options: Options, layers: Layers, W: sparse.csr_array, amounts: Floats, notes: Notes) -> None:
     """Warn if the lines that reach the zones lie mostly outside them. ``amounts`` are those of the pieces."""
-    specs = [spec for spec in options.covariates if isinstance(spec, Lines)]
+    specs = [spec for spec in options.covariates if isinstance(spec, Lines) and _is_one_layer(spec.source)]
     # The lines are read again only if most of the key lies in pieces on the outline of the zones.
     n_neighbours = np.diff(W.indptr)
     on_outline = ~layers.pieces.whole | (n_neighbours <= 3)

@@ -1,10 +1,12 @@
 """The open data of all keys, announced and fetched before the first key is computed."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 
 from .._util.notes import Notes
 from ..datasets.manifest.coverage import Area
+from ..errors import InputError
 from ..geometry.pieces import Pieces
 from ..pipeline.loading import run_layers
 from ..pipeline.open_data import fetch_covariates, fetched_layer, names_open_data
@@ -34,4 +36,8 @@ def with_open_data_fetched(
 def _pieces(recipe: Recipe, domain: Domain) -> Pieces:
     """The ground that a key measures. Regional statistics may reach beyond the zones."""
     layers = next(ground.layers for ground in domain.grounds if ground.at_sea == recipe.at_sea)
-    return (run_layers(recipe.options, Notes(), shared=layers) if recipe.statistics else layers).pieces
+    if recipe.statistics:
+        # Any fault is reported when the key is computed, which may also find a way round it.
+        with suppress(InputError):
+            return run_layers(recipe.options, Notes(), shared=layers).pieces
+    return layers.pieces

@@ -105,3 +105,12 @@ def test_the_maritime_zones_are_the_sea(cli, filled):
     assert (result.fine.NOx_pred / total).tolist() == pytest.approx([1 / 3] * 3, rel=0.01)
     result.report("a.html")
     assert "Flanders Marine Institute" in Path("a.html").read_text(encoding="utf-8")
+
+
+def test_regional_statistics_take_open_data(cli, filled):
+    started(cli, ["3B1a"])
+    regions = gpd.GeoDataFrame({"cows": [5.0]}, geometry=[COUNTRY.buffer(0.05)], crs=4326)
+    key = {"coarse": regions, "value": "cows", "landcover": "data:worldcover", "model": "naive", "proxy": "lc_40"}
+    result = gd.inventory("t.toml", keys={"cattle": key}, quiet=True)
+    shares = result.fine.NOx_pred / result.fine.NOx_pred.sum()
+    assert shares.tolist() == pytest.approx([1, 0], abs=1e-6)

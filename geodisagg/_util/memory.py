@@ -9,11 +9,24 @@ from pathlib import Path
 
 import psutil
 
+# These are the numbers of three options of glibc's `mallopt`.
+_TRIM_THRESHOLD = -1
+_TOP_PAD = -2
+_MMAP_THRESHOLD = -3
+
 
 def release_freed() -> None:
     """glibc keeps the pages of small freed objects, such as polygons, where no large array can use them."""
     if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
         trim(0)
+
+
+def keep_freed() -> None:
+    """Let glibc reuse the memory of freed arrays. Work on tiles would spend much of its time on fresh pages."""
+    if sys.platform == "linux" and (set_option := getattr(ctypes.CDLL(None), "mallopt", None)):
+        set_option(_MMAP_THRESHOLD, 32 * 2**20)
+        set_option(_TRIM_THRESHOLD, 128 * 2**20)
+        set_option(_TOP_PAD, 32 * 2**20)
 
 
 def memory_limit() -> float:

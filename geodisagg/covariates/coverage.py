@@ -11,6 +11,7 @@ from ..geometry.edges import segments
 from .segments import counting, cut_at_integers
 
 _ROUNDING = 1e-9  # of a pixel
+_SPARSE_STEPS = 6  # With this many pixels for each step of the running sum, it pays to sort the steps.
 _NUDGE = 1e-7  # moves borders off pixel centres, so that each centre is on one side
 _RASTERIZING = threading.Lock()  # rasterio.features swaps the warning filters, which threads share
 
@@ -77,14 +78,26 @@ def _swept(starts: Floats, ends: Floats, owner: Ints, bounds: Floats, width: int
     rise = rise[part] * (high - low)
     before = rise * (x0[part] + (low + high) / 2 * (x1 - x0)[part] - col)
     place, size = row_origin[part] + col, int((cols * rows).sum())
-    steps = sums_by(np.concatenate([place, place + 1]), np.concatenate([rise - before, before]), size)
-    fraction = np.cumsum(steps, out=steps)
+    places = np.concatenate([place, place + 1])
+    steps = np.concatenate([rise - before, before])
 
     polygon, row = counting(rows)
     length = cols[polygon]
     shift = (top[polygon] + row) * width + left[polygon] - (np.cumsum(length) - length)
-    met = np.flatnonzero(fraction > _ROUNDING)
-    return Coverage(polygon.repeat(length)[met], shift.repeat(length)[met] + met, fraction[met])
+    if _SPARSE_STEPS * len(places) > size:
+        fraction = np.cumsum(sums_by(places, steps, size))
+        met = np.flatnonzero(fraction > _ROUNDING)
+        return Coverage(polygon.repeat(length)[met], shift.repeat(length)[met] + met, fraction[met])
+
+    # In large polygons, the fraction stays the same over long runs of pixels.
+    starts, step_at = np.unique(places, return_inverse=True)
+    fraction = np.cumsum(sums_by(step_at, steps, len(starts)))
+    met = np.flatnonzero(fraction[:-1] > _ROUNDING)
+    run_length = np.diff(starts)[met]
+    run_row = np.searchsorted(np.cumsum(length), starts[met], side="right")
+    pixel = (starts[met] + shift[run_row] - (np.cumsum(run_length) - run_length)).repeat(run_length)
+    pixel += np.arange(len(pixel))
+    return Coverage(polygon[run_row].repeat(run_length), pixel, fraction[met].repeat(run_length))
 
 
 def by_exactextract(shapes: Shapes, width: int, height: int) -> Coverage:

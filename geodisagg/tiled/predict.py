@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from .._util.arrays import Bools, Floats, Ints, sums_by
 from ..geometry.pieces import COVERED
-from ..models.auto.intervals import interval_ends
 from ..models.completion import stream
 from ..models.constraints.rounding import along_curve, round_within
 from ..results.names import Prediction
@@ -17,10 +16,11 @@ from ..write.rasters import CELL_STATUSES
 from .blocks import TILE_SIDE, Tile
 from .overview import Glance, Glancing
 from .plants import Plants
-from .shares import Shares, Weights
+from .shares import Shares
 from .survey import Survey
-from .variance import CellVariance, given_zone, unit_variance
+from .variance import CellVariance, disagreement, given_zone, unit_variance
 from .walk import Cells
+from .weights import Weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,13 +41,13 @@ class TileShares:
         zone = tile.zone
         return cls(
             prediction,
-            shares.weights.near(tile, survey),
+            shares.weights.near(tile, survey.blocks),
             shares.value[zone],
             has_value[zone],
             shares.zone_mass[zone],
             shares.factor[tile.piece],
             None if shares.whole_factor is None else shares.whole_factor[tile.piece],
-            None if shares.variance is None else shares.variance.of_zones(zone),
+            None if shares.variance is None else shares.variance.near(tile, survey.blocks),
         )
 
 
@@ -117,6 +117,8 @@ def _columns(cells: Cells, shares: TileShares, inside: Floats, seed: int) -> tup
     if not cells.is_total:
         columns["cover"] = np.minimum(cover, 1)
     if shares.variance is not None:
+        from ..models.auto.intervals import interval_ends  # This loads the compiler, which `naive` does not need.
+
         variance, most = _variances(exact, cells, shares, shares.variance)
         variance = to_cells(part_of_cell * variance)
         mean = columns["pred"] if values is exact else to_cells(exact)
@@ -134,6 +136,8 @@ def _variances(values: Floats, cells: Cells, shares: TileShares, found: CellVari
     piece = parts.piece
     part_of_zone = 1.0 if cells.is_total else cells.mass / shares.zone_mass[piece]
     free = found.scale[piece] * unit_variance(values, cells.size, parts.share) + found.count_step * values
+    if found.doubt.any():
+        free += found.doubt[piece] * disagreement(values, found.base.of(cells))
     variance = given_zone(values, free, part_of_zone, shares.value[piece], found.zone_variance[piece])
     if not shares.has_value.all():
         variance = np.where(shares.has_value[piece], variance, free + found.between[piece] * values**2)

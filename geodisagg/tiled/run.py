@@ -13,11 +13,10 @@ from .._util import parallel, progress
 from .._util.arrays import Floats, sums_by
 from .._util.atomic import replacing
 from .._util.exhaustion import as_memory_error
-from .._util.memory import release_freed
+from .._util.memory import keep_freed, release_freed
 from .._util.notes import Notes
 from .._util.spelling import Front
 from ..errors import GeodisaggWarning
-from ..models.auto.explain import DEEP_UNITS_PER_ZONE
 from ..options.definitions import Options
 from ..pipeline.accounts import settle_accounts
 from ..pipeline.assemble import assemble
@@ -45,6 +44,7 @@ _ABOUT_BLOCKS = ("The layers nest", "The layers do not nest", "The split is deep
 def run_tiled(plan: Plan, options: Options, front: Front) -> ResultData:
     """Fit on blocks, and write the cells to the output. The result has larger squares in place of the cells."""
     notes = Notes()
+    keep_freed()
     with _running(options), replacing(options.output) as draft, ExitStack() as files:
         draft.touch()  # A later run clears away the folder of a draft, if this run is killed.
         study, survey = _prepare(plan, options, notes, files, draft.parent)
@@ -106,7 +106,11 @@ def _tell_of_cells(plan: Plan, fits: list[Fitted], notes: Notes) -> None:
         "Other notes that count units or pieces count those of the blocks.",
     )
     zones = [len(fitted.variable.observed) for fitted in fits if fitted.variable.model.family == "auto"]
-    if zones and (depth := plan.layout.n_cells / zones[0]) > DEEP_UNITS_PER_ZONE:
+    if not zones:
+        return
+    from ..models.auto.explain import DEEP_UNITS_PER_ZONE
+
+    if (depth := plan.layout.n_cells / zones[0]) > DEEP_UNITS_PER_ZONE:
         notes.warn(
             "model",
             f"The split is deep: about {depth:,.0f} cells share each zone's value.",

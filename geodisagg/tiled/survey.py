@@ -13,12 +13,14 @@ import numpy as np
 from .._util.arrays import Floats, Shapes
 from .._util.notes import Notes
 from ..covariates.build import as_covariates, measure, named_apart
-from ..covariates.measured import Setting
+from ..covariates.measured import Column, Setting
 from ..errors import InputError, counted
 from ..geometry.exclusion import exclude
 from ..geometry.geodesy import Ruler
 from ..messages import Advice, Message
 from ..options.definitions import Options
+from ..options.families import choose_models
+from ..options.specs import LandCover
 from ..pipeline.each import Level
 from ..pipeline.lookup import Lookup
 from ..pipeline.noise import Signs
@@ -47,10 +49,30 @@ class Survey:
         setting = Setting(
             pieces, layers.unit_ids, notes, reading_of(options), options.fill, "auto", layers.uncut, layers.barren
         )
-        measured = [column for spec in options.covariates for column in measure(spec, layers.units, setting)]
-        columns = named_apart(measured, notes)
-        covariates = as_covariates(columns, setting, options.kind)
-        formulas = Formulas.of(Lookup(layers, covariates, setting, options.kind, Level()), self.options)
+
+        def lookup_of(columns: list[Column], notes: Notes) -> Lookup:
+            return Lookup(
+                layers,
+                as_covariates(columns, replace(setting, notes=notes), options.kind),
+                setting,
+                options.kind,
+                Level(),
+            )
+
+        # Land cover is the slowest to measure, and `naive` needs it only if an expression names one of its classes.
+        specs = dict(enumerate(options.covariates))
+        found = {
+            at: measure(spec, layers.units, setting) for at, spec in specs.items() if not isinstance(spec, LandCover)
+        }
+        is_naive = all(model.family == "naive" for model in choose_models("run", options))
+        if is_naive and len(found) < len(specs) and self._suffices(lookup_of(sum(found.values(), []), Notes())):
+            notes.info("model", "The model naive makes no use of the land cover here, so that was not read.")
+        else:
+            found |= {at: measure(spec, layers.units, setting) for at, spec in specs.items() if at not in found}
+        columns = named_apart([column for at in sorted(found) for column in found[at]], notes)
+        lookup = lookup_of(columns, notes)
+        covariates = lookup.covariates
+        formulas = Formulas.of(lookup, self.options)
         tiles = make_tiles(self.blocks, layers.uncut or pieces, self._land(layers), self.ruler, options.tolerance)
         self.walk = Walk(tiles, make_readers(columns, self.blocks.grid, setting, self.files), formulas, self.store)
         self._sum_cells(len(pieces.unit), notes)
@@ -61,6 +83,14 @@ class Survey:
         setting = replace(setting, pieces=layers.pieces)
         lookup = Lookup(layers, covariates, setting, options.kind, Level())
         return {Level(): SummedLookup.of(lookup, formulas, on_pieces, self.mass)}
+
+    def _suffices(self, lookup: Lookup) -> bool:
+        """Whether a lookup has every column that the options name."""
+        try:
+            Formulas.of(lookup, self.options)
+        except InputError:
+            return False
+        return True
 
     def _land(self, layers: Layers) -> Shapes | None:
         """What the excluded polygons leave of each piece."""

@@ -87,23 +87,3 @@ def _zone_levels(support: Support, logs: Floats, used: Bools) -> Floats:
     diagonal = between.sum(axis=1) * (1 + _LEVEL_RIDGE) + 1e-12
     steps = sums_by(support.zone[one], weight * (logs[other] - logs[one]), support.n_zones)
     return cg(sparse.diags_array(diagonal) - between, steps, M=sparse.diags_array(1 / diagonal), maxiter=1000)[0]
-
-
-def interpolated(field: Floats, side: int, n_rows: int, n_cols: int) -> Floats:
-    """The field in each cell of a tile, from the four nearest blocks. ``field`` has one more ring of blocks."""
-
-    def along(n_cells: int, n_blocks: int) -> sparse.csr_array:
-        position = (np.arange(n_cells) + 0.5) / side + 0.5
-        distance = np.abs(position[:, None] - np.arange(n_blocks))
-        return sparse.csr_array(np.maximum(1 - distance, 0))
-
-    down = along(n_rows, field.shape[0])
-    across = along(n_cols, field.shape[1])
-
-    def spread(image: Floats) -> Floats:
-        return (down @ (across @ image.T).T).ravel()
-
-    known = np.isfinite(field)
-    if known.all():
-        return spread(field)
-    return spread(np.nan_to_num(field)) / np.maximum(spread(known.astype(float)), 1e-300)

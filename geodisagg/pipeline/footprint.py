@@ -11,7 +11,7 @@ _COLUMN = 30
 _PREDICTION = 60
 _DRAW = 16
 # While it is fitted, a model needs this many more, and this many more for each column.
-_FIT = {"auto": (600, 60), "scaled": (600, 20), "car": (500, 10)}
+_FIT = {"auto": (700, 60), "scaled": (700, 20), "car": (1000, 10)}
 _LIBRARIES = 200 * 2**20
 
 

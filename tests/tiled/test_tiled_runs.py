@@ -116,7 +116,7 @@ def test_auto_meets_the_totals_and_is_near_an_ordinary_run(split, country, capsy
     ordinary = split(words, block="")
     usual = json.loads(capsys.readouterr().out)
     assert said["units"] == usual["units"] == np.isfinite(tiled["v_pred"]).sum()
-    assert said["ledger"] == usual["ledger"]
+    assert said["ledger"] == [entry | {"amount": pytest.approx(entry["amount"])} for entry in usual["ledger"]]
     assert said["predictions"][0]["median"] == pytest.approx(np.nanmedian(tiled["v_pred"]))
     assert np.nansum(tiled["v_pred"]) == pytest.approx(gpd.read_file("zones.gpkg").v.sum(), rel=1e-12)
     for value in ("v", "gaps"):

@@ -15,7 +15,7 @@ from geodisagg.options.definitions import DEFAULTS, Definition, definitions, fla
 API = Path(__file__).parents[1] / "geodisagg" / "api.py"
 # function: command, positional options, options without a default
 FUNCTIONS = {
-    "disaggregate": ("run", ("coarse", "fine"), ("coarse", "value")),
+    "disaggregate": ("run", ("coarse", "fine"), ("coarse",)),
     "extend": ("extend", ("fine",), ("fine", "value")),
     "validate": ("validate", ("fine",), ("fine", "truth")),
 }

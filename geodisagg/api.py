@@ -62,8 +62,9 @@ def disaggregate(
     coarse: Source,
     fine: Source | None = None,
     *,
-    value: Names,
+    value: Names = (),
     kind: Literal["total", "mean"] = "total",
+    mean: Names = (),
     weight: str | None = None,
     grid: str | None = None,
     grid_crs: Any = None,
@@ -99,6 +100,7 @@ def disaggregate(
     totals: Source | None = None,
     totals_key: str | None = None,
     parts_of: str | None = None,
+    parts: Pairs = (),
     max: float | str | None = None,
     zone_se: Names = (),
     each: str | None = None,
@@ -115,6 +117,7 @@ def disaggregate(
     rho_range: Literal["positive", "full"] = "positive",
     information: Literal["expected", "observed"] = "expected",
     keep_totals: bool = False,
+    ratio: Pairs = (),
     integer: bool = False,
     factor: float | None = None,
     unit: str | None = None,
@@ -135,12 +138,14 @@ def disaggregate(
         The zones: polygons, a table or a coarse grid.
     fine : path or (Geo)DataFrame, optional
         The units to predict: any polygons.
-    value : str or list of str
-        The columns to split or extend.
+    value : str or list of str, optional
+        The columns to split or extend; a pattern such as age_* names several.
     kind : {"total", "mean"}, default "total"
         Totals (tonnes, head) or means (concentrations, rates).
+    mean : str or list of str, optional
+        Further columns, which are means, rates or medians.
     weight : str, optional
-        The column of ``fine`` that weights means, in place of area.
+        What weights means in place of area: a value that is split, or a column of ``fine``.
     grid : str, optional
         Predict on square cells, such as 2km, 500m or 0.1deg.
     grid_crs : object, optional
@@ -210,6 +215,8 @@ def disaggregate(
         Each zone's code of that level: ``"COL[=TABLE_COL]"``.
     parts_of : str, optional
         The column of ``fine`` that the values add up to in every unit.
+    parts : dict, str or list of str, optional
+        Values that add up to another value, in every unit and draw: ``"WHOLE=A,B"``.
     max : float or str, optional
         The most that a unit can hold: a number or a column of ``fine``; 100 by default for per cent.
     zone_se : str or list of str, optional
@@ -242,6 +249,8 @@ def disaggregate(
         The Fisher information behind standard errors.
     keep_totals : bool, default False
         Make car, lm or geost non-negative and exact on every zone.
+    ratio : dict, str or list of str, optional
+        Add the ratio of two values, with its interval: ``"NAME=A/B"``.
     integer : bool, default False
         Predict whole numbers that still meet the totals.
     factor : float, optional
@@ -341,7 +350,7 @@ def extend(
     layer : path or (Geo)DataFrame
         The units to predict: any polygons.
     value : str or list of str
-        The columns to split or extend.
+        The columns to split or extend; a pattern such as age_* names several.
     kind : {"total", "mean"}, default "total"
         Totals (tonnes, head) or means (concentrations, rates).
     subset : dict, str or list of str, optional
@@ -524,7 +533,7 @@ def validate(
     kind : {"total", "mean"}, default "total"
         Totals (tonnes, head) or means (concentrations, rates).
     weight : str, optional
-        The column of ``fine`` that weights means, in place of area.
+        What weights means in place of area: a value that is split, or a column of ``fine``.
     parent : str, optional
         Link units to zones by this code, not by overlay: ``"COL[=FINE_COL]"``.
     block : str, optional

@@ -67,20 +67,23 @@ def _study(command: str, given: Given) -> "ResultData":
 def _fit_and_save(command: str, options: Options, inputs: list[Path], front: Front) -> "ResultData":
     if options.output is None:
         raise InputError(command, Message("needs {--output:OUT}, the file to write, such as {--output:result.gpkg}."))
+    from .._util.notes import Notes
     from ..pipeline.execute import execute
+    from ..pipeline.patterns import without_patterns
     from ..results.summary import as_data, as_text
     from ..tiled.choice import plan_tiles
     from .saving import check_outputs, save, save_maps
 
-    check_outputs(command, options, inputs)
-    if (plan := plan_tiles(command, options)) is None:
+    named = without_patterns(command, options, Notes())
+    check_outputs(command, named, inputs)
+    if (plan := plan_tiles(command, named)) is None:
         result = execute(command, options)
         result.run = replace(result.run, notes=front.notes(result.run.notes))
         paths = save(result, options)
     else:
         from ..tiled.run import run_tiled
 
-        result = run_tiled(plan, options, front)
+        result = run_tiled(plan, named, front)
         paths = [options.output, *save_maps(result, options)]
     written = [str(path) for path in paths]
     if options.json:

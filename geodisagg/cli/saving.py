@@ -15,7 +15,7 @@ import geopandas as gpd
 from .._util.atomic import check_writable, replacing
 from ..errors import GeodisaggWarning, InputError
 from ..messages import Advice
-from ..options.definitions import Options
+from ..options.definitions import Options, value_names
 from ..options.families import choose_models
 from ..results.data import ResultData
 from ..write.output import check_layers, check_output, write_result
@@ -38,7 +38,9 @@ def check_outputs(command: str, options: Options, inputs: list[Path]) -> None:
         return
     from ..draw.beside import map_paths
 
-    for path in map_paths(map_base(options.output), command, options.value or options.truth):
+    ratios = [text.partition("=")[0].strip() for text in options.ratio]
+    names = [*value_names(options), *ratios]
+    for path in map_paths(map_base(options.output), command, names):
         exists = os.path.exists(path)
         if exists and (path.is_dir() or any(source.exists() and path.samefile(source) for source in inputs)):
             raise InputError(

@@ -1,5 +1,6 @@
 """The ground that all maps of one result share."""
 
+import copy
 from functools import cached_property
 
 import numpy as np
@@ -43,6 +44,12 @@ class Atlas:
                 low, high = wider
         self._centre, size = (low + high) / 2, high - low
         self._size = np.maximum(size, size.max() / 8) + 0.02 * size.max()
+
+    def of_kind(self, kind: str) -> "Atlas":
+        """The same ground, for the predictions of one kind."""
+        atlas = copy.copy(self)
+        atlas.measures = self.measures.of_kind(kind)
+        return atlas
 
     @property
     def aspect(self) -> float:

@@ -27,7 +27,11 @@ def drawn_maps(result: ResultData, output_path: Path) -> Iterator[tuple[Path, by
     run, figures, items = result.run, Figures(result), first_levels(result)
     # Files are named as the user named the columns ("#3", "Horses"), since those paths were checked before the run.
     typed = run.options.get("value") or run.options.get("truth") or ()
-    names = typed if isinstance(typed, list | tuple) and len(typed) == len(items) else list(map(series_name, items))
+    names = list(map(series_name, items))
+    if isinstance(typed, list | tuple):
+        typed = [*typed, *run.options.get("mean", ())]
+        if len(typed) == sum(item.kind != "ratio" for item in items):
+            names[: len(typed)] = typed
     for item, paths in zip(items, _planned(Path(output_path), run.command, names), strict=True):
         if item.level is not None:
             paths = {"each": paths["map"]}

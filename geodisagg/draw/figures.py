@@ -47,9 +47,9 @@ class Figures:
     ) -> Sheet:
         items = predictions_of(self.result, value, model)
         if figure == "map":
-            return maps.overview(self.atlas, items, scheme, uncertainty)
+            return maps.overview(self.atlas.of_kind(items[0].kind), items, scheme, uncertainty)
         if figure in _MAPS:
-            return _MAPS[figure](self.atlas, items, scheme)
+            return _MAPS[figure](self.atlas.of_kind(items[0].kind), items, scheme)
         if figure in _CHARTS:
             return _CHARTS[figure](self.result, items)
         raise InputError(f"There is no figure '{figure}'. {suggest(figure, ['map', *_MAPS, *_CHARTS])}")

@@ -43,7 +43,8 @@ addEventListener("load", () => MAP.on("baselayerchange", (event) => {
 def explore(result: ResultData, *, value: str | None = None, model: str | None = None) -> Any:
     """A folium map with a layer each for the prediction, its uncertainty in each measure and the observed values."""
     folium = require("folium", "explore", "An interactive map")
-    item, measures = predictions_of(result, value, model)[0], Measures(result)
+    item = predictions_of(result, value, model)[0]
+    measures = Measures(result).of_kind(item.kind)
     if result.fine.crs is None or result.fine.crs.geodetic_crs is None:
         raise InputError("An interactive map needs a CRS that is tied to the Earth. Use result.plot().")
     predicted = measures.of_units(item.column("pred"))

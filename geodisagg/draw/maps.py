@@ -142,12 +142,14 @@ def _pooled(panels: Sequence[Panel]) -> Floats:
 
 def _subtitle(atlas: Atlas, item: Prediction) -> str:
     run = atlas.result.run
-    done = "Fitted on the observed units and extended" if run.command == "extend" else f"Zone {run.kind}s split"
+    done = "Fitted on the observed units and extended" if run.command == "extend" else f"Zone {item.kind}s split"
+    if item.operands:
+        done = " over ".join(item.operands) + ", both split"
     return f"{done} by the model {item.model}"
 
 
 def _zone_note(atlas: Atlas) -> list[str]:
     measures = atlas.measures
-    if atlas.zones is None or atlas.result.run.kind != "total" or measures.density:
+    if atlas.zones is None or measures.kind != "total" or measures.density:
         return []
     return [f"A zone is coloured by its amount spread evenly over {measures.noun}s."]

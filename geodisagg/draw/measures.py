@@ -1,5 +1,6 @@
 """The numbers that maps show: which prediction, per what, and in which unit."""
 
+import copy
 from dataclasses import replace
 from functools import cached_property
 
@@ -100,7 +101,16 @@ class Measures:
         self.cells = tiled_cells(result)
         # The shapes of a large grid are squares of many cells, and hold the means of those cells.
         self._cells_per_shape = 1 if self.cells is None else self.cells.side**2
+        self.kind = result.run.kind
         self.shapes, self.boxes = _on_one_plane(result.fine.geometry.to_numpy(), result.fine.crs)
+
+    def of_kind(self, kind: str) -> "Measures":
+        """The same geometry, for the predictions of one kind."""
+        if kind == self.kind:
+            return self
+        measures = copy.copy(self)
+        measures.kind = kind
+        return measures
 
     @cached_property
     def grid(self) -> Grid | None:
@@ -122,10 +132,12 @@ class Measures:
             places.append(place.astype(np.int64))
         return replace(grid, col=places[0], row=places[1])
 
-    @cached_property
+    @property
     def density(self) -> bool:
-        if self.result.run.kind != "total":
-            return False
+        return self.kind == "total" and self._has_unequal_areas
+
+    @cached_property
+    def _has_unequal_areas(self) -> bool:
         return show_density("total", self._sampled_areas)
 
     @cached_property
@@ -153,14 +165,14 @@ class Measures:
 
     def of_zones(self, name: str) -> Floats:
         values = column(self.result.coarse, name)
-        if self.result.run.kind != "total":
+        if self.kind != "total":
             return values
         return values / self._zone_areas * (1 if self.density else self._usual_area)
 
     def label(self, prediction: Prediction) -> str:
         """What the numbers are: ``horses per km²``, ``t CH4 per cell of 4 km²``, ``µg/m³``."""
         name = prediction.unit or prediction.value
-        if self.result.run.kind != "total":
+        if self.kind != "total":
             return name
         if self.density:
             return f"{name} per km²"

@@ -10,7 +10,7 @@ from typing import Any
 
 from ..errors import InputError, check_choice, suggest
 from ..messages import Advice, Message
-from .definitions import DEFAULTS, DEFINITIONS, Options, definitions, mention
+from .definitions import DEFAULTS, DEFINITIONS, Options, definitions, mention, value_names
 from .families import FAMILIES, SAMPLING, choose_models
 from .open_data import with_usual_open_data
 from .specs import Covariate
@@ -30,13 +30,15 @@ def check_options(command: str, given: Mapping[str, Any], locate: Callable[[Any]
     Once all is sound, ``locate`` gives the place of each input.
     """
     check_names(command, given)
+    if isinstance(given.get("parts"), Mapping):
+        given = {**given, "parts": _groups_as_text(given["parts"])}
     typed = {name: _typed(name, value) for name, value in given.items() if value is not None}
     typed = {name: value for name, value in typed.items() if not isinstance(value, tuple) or value}
     if command != "run":
         _use_one_table(typed)
     if typed.get("open_data"):
         typed["covariates"] = with_usual_open_data(typed.get("covariates", ()))
-    options = Options(**typed)
+    options = with_one_kind(Options(**typed))
     _check_layers(command, options)
     _check_models(command, options)
     _check_amounts(options)
@@ -46,7 +48,24 @@ def check_options(command: str, given: Mapping[str, Any], locate: Callable[[Any]
     places["covariates"] = tuple(
         c if isinstance(c, str) else replace(c, source=for_tiles(locate, c.source)) for c in options.covariates
     )
-    return Options(**typed | places)
+    return replace(options, **places)
+
+
+def with_one_kind(options: Options) -> Options:
+    """Means with no totals beside them are the values of the run, and every option holds for them."""
+    if options.mean and (options.kind == "mean" or not options.value):
+        return replace(options, value=(*options.value, *options.mean), mean=(), kind="mean")
+    return options
+
+
+def _groups_as_text(groups: Mapping[Any, Any]) -> list[str]:
+    """``{"people": ["men", "women"]}`` is one group. A list of lists gives several groups of one whole."""
+    texts = []
+    for whole, parts in groups.items():
+        is_nested = all(isinstance(item, list | tuple) for item in _listed(parts))
+        for group in _listed(parts) if is_nested else [parts]:
+            texts.append(f"{whole}={','.join(map(str, _listed(group)))}")
+    return texts
 
 
 def check_names(command: str, names: Iterable[str]) -> None:
@@ -269,20 +288,11 @@ def _check_amounts(options: Options) -> None:
     values = options.value or options.truth
     if len(set(values)) < len(values):
         raise InputError(f"A column is named twice among the values: {', '.join(values)}.")
-    for name in ("sources", "integer", "partial") if options.kind == "mean" else ("weight",):
-        if is_given(options, name):
-            raise InputError(mention(name), Message("has no meaning with {--kind:{kind}}.", kind=options.kind))
-    for name in ("source_amount", "known", "zone_se"):
-        if len(getattr(options, name)) not in (0, len(values)):
-            raise InputError(mention(name), f"needs one column for each value, in their order: {', '.join(values)}.")
+    if not options.mean and not any("*" in name or "?" in name for name in values):
+        check_value_counts(options)
     if options.totals is not None and options.totals_key is None:
         raise InputError(
             Message("{--totals} needs the column that holds each zone's higher code: {--totals-key:COL[=TABLE_COL]}.")
-        )
-    if options.parts_of is not None and len(values) < 2 and options.each is None:
-        raise InputError(
-            Message("{--parts-of} needs all the parts as values, and there is only '{value}'.", value=values[0]),
-            Advice("For one, use {--max}."),
         )
     if options.partial == "proxy" and options.proxy is None:
         raise InputError(Message("{--partial:proxy} needs a {--proxy}."), Advice("{--partial:scale} scales by area."))
@@ -294,6 +304,24 @@ def _check_amounts(options: Options) -> None:
         )
     if options.factor == 0:
         raise InputError(Message("{--factor:0} would turn every prediction into zero."))
+
+
+def check_value_counts(options: Options) -> None:
+    """The checks that must wait until it is known which columns the values are."""
+    values = options.value or options.truth
+    for_totals = ("sources", "integer", "partial", "parts", "ratio")
+    for name in for_totals if options.kind == "mean" else () if options.mean else ("weight",):
+        if is_given(options, name):
+            raise InputError(mention(name), Message("has no meaning with {--kind:{kind}}.", kind=options.kind))
+    for name in ("source_amount", "known", "zone_se"):
+        names = values if name == "source_amount" else value_names(options)
+        if len(getattr(options, name)) not in (0, len(names)):
+            raise InputError(mention(name), f"needs one column for each value, in their order: {', '.join(names)}.")
+    if options.parts_of is not None and len(values) < 2 and options.each is None:
+        raise InputError(
+            Message("{--parts-of} needs all the parts as values, and there is only '{value}'.", value=values[0]),
+            Advice("For one, use {--max}."),
+        )
 
 
 def _use_one_table(typed: dict[str, Any]) -> None:

@@ -40,14 +40,17 @@ class Options:
     coarse: Any = _option(None, "source", "layers", "the zones: polygons, a table or a coarse grid", "COARSE",
                           commands=RUN)
     fine: Any = _option(None, "source", "layers", "the units to predict: any polygons", "FINE")
-    value: tuple[str, ...] = _option((), "texts", "layers", "the columns to split or extend", "COL",
-                                     commands=("run", "extend"))
+    value: tuple[str, ...] = _option((), "texts", "layers", "the columns to split or extend; a pattern such as age_* "
+                                     "names several", "COL", commands=("run", "extend"))
     truth: tuple[str, ...] = _option((), "texts", "layers", "the columns of known fine values", "COL",
                                      commands=("validate",))
     kind: str = _option("total", "text", "layers", "totals (tonnes, head) or means (concentrations, rates)",
                         choices=("total", "mean"))
+    mean: tuple[str, ...] = _option((), "texts", "layers", "further columns, which are means, rates or medians", "COL",
+                                    commands=RUN)
     weight: str | None = _option(None, "text", "layers",
-                                 Message("the column of {FINE} that weights means, in place of area"), "COL",
+                                 Message("what weights means in place of area: a value that is split, or a column of "
+                                         "{FINE}"), "COL",
                                  commands=SPLIT)
     grid: str | None = _option(None, "text", "layers", "predict on square cells, such as 2km, 500m or 0.1deg",
                                "SIZE", commands=RUN)
@@ -113,6 +116,8 @@ class Options:
                                      commands=("run", "extend"))
     parts_of: str | None = _option(None, "text", "knowledge", Message("the column of {FINE} that the values add up "
                                    "to in every unit"), "COL")
+    parts: tuple[str, ...] = _option((), "pairs", "knowledge", "values that add up to another value, in every unit and "
+                                     "draw", "WHOLE=A,B", commands=RUN)
     max: str | None = _option(None, "limit", "knowledge", Message("the most that a unit can hold: a number or a "
                               "column of {FINE}; 100 by default for per cent"), "NUMBER|COL")
     zone_se: tuple[str, ...] = _option((), "texts", "knowledge", "the standard errors of the zones' values, a column "
@@ -146,6 +151,8 @@ class Options:
     loo: str = _option("closed", "text", "model", "leave-one-out in closed form, by a refit per unit, or not at all",
                        choices=("closed", "refit", "none"), commands=("extend",))
 
+    ratio: tuple[str, ...] = _option((), "pairs", "result", "add the ratio of two values, with its interval",
+                                     "NAME=A/B", commands=RUN)
     integer: bool = _option(False, "switch", "result", "predict whole numbers that still meet the totals")
     factor: float | None = _option(None, "number", "result", "multiply predictions and intervals, as by an emission "
                                    "factor", "NUMBER", commands=("run", "extend"))
@@ -176,6 +183,11 @@ DEFAULTS = Options()
 def definitions(command: str) -> dict[str, Definition]:
     """The options that a command takes."""
     return {name: definition for name, definition in DEFINITIONS.items() if command in definition.commands}
+
+
+def value_names(options: Options) -> tuple[str, ...]:
+    """All the columns that a run splits, in the order of its output."""
+    return (*options.value, *options.truth, *options.mean)
 
 
 def flag(name: str) -> str:

@@ -21,14 +21,15 @@ class ModelFamily:
     extends: bool = True
 
 
+_OF_UNITS = ("max", "parts_of", "parts", "ratio")
 _REGRESSION = ("select", "intercept", "fix", "information")
 FAMILIES = {
-    "auto": ModelFamily("Auto", knowledge=("proxy", "max", "parts_of", "zone_se"), draws=True, densities=True),
+    "auto": ModelFamily("Auto", knowledge=("proxy", *_OF_UNITS, "zone_se"), draws=True, densities=True),
     "car": ModelFamily("CAR", (*_REGRESSION, "rho_range"), ("sigma2", "tau2", "rho")),
     "lm": ModelFamily("LM", _REGRESSION, ("sigma2",)),
     "geost": ModelFamily("Geost", _REGRESSION, ("sigma2", "sill", "range")),
-    "naive": ModelFamily("Naive", knowledge=("proxy", "max", "parts_of"), extends=False),
-    "scaled": ModelFamily("ScaledCAR", knowledge=("max", "parts_of", "zone_se"), draws=True, densities=True),
+    "naive": ModelFamily("Naive", knowledge=("proxy", *_OF_UNITS), extends=False),
+    "scaled": ModelFamily("ScaledCAR", knowledge=(*_OF_UNITS, "zone_se"), draws=True, densities=True),
 }
 PAPERS = tuple(name for name, family in FAMILIES.items() if family.variances)
 SAMPLING = tuple(name for name, family in FAMILIES.items() if family.draws)

@@ -10,7 +10,7 @@ from .study import Layers, Reason, Study, Variable
 _REASONS: dict[Reason, str] = {
     "no_unit": f"{UNALLOCATED} in zones without a unit",
     "not_covered": f"{UNALLOCATED} in the parts of zones that no unit covers",
-    "rounding": f"{UNALLOCATED} by the rounding of known values",
+    "rounding": f"{UNALLOCATED} by the rounding of known values or parts",
     "no_free_unit": f"{UNALLOCATED} in zones whose units are all masked or known",
     "cap": f"{UNALLOCATED} above the cap",
 }
@@ -19,7 +19,7 @@ _REASONS: dict[Reason, str] = {
 def settle_accounts(study: Study, notes: Notes) -> None:
     """Record what is used of each value, and settle the whole ledger."""
     layers = study.layers
-    for variable in {variable.name: variable for variable in study.variables}.values():
+    for variable in {variable.name: variable for variable in study.variables if not variable.is_rest}.values():
         if variable.support.kind != "total":
             notes.ledger.discard("values", variable.name)
             continue

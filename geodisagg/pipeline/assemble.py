@@ -16,28 +16,38 @@ from ..models.base import Z_LEVEL
 from ..options.definitions import Options
 from ..options.families import PAPERS
 from ..results.data import ResultData, Run
-from ..results.ensemble import DEFAULT_DRAWS, Ensemble
+from ..results.ensemble import DEFAULT_DRAWS, Ensemble, draws_of_units, sums_over
 from ..results.names import ZONE_ROW, Prediction
+from ..results.polygon_sums import polygon_columns
+from ..results.ratios import ratio_draws
 from . import statistics
 from .provenance import checksums, recorded
+from .ratios import fit_ratios, ratio_columns, ratio_zone_columns
 from .study import Fitted, Study
 
 
 def assemble(command: str, study: Study, fits: list[Fitted], options: Options, notes: Notes) -> ResultData:
     """The layers of the result, with predictions in the unit that --factor asks for."""
     layers = study.layers
-    factor = options.factor or 1.0
     fine: dict[str, Any] = dict(study.measured)
     coarse: dict[str, Any] = {}
     predictions = []
     ensembles = {}
+    together = 1 + sum(len(fitted.variable.siblings) > 1 for fitted in fits)
     if layers.zones is not None:
         fine[ZONE_ROW] = _main_zone(study)
     for fitted in fits:
         variable = fitted.variable
         fit = fitted.fit
+        factor = variable.factor
         item = Prediction(
-            variable.name, variable.model.label, variable.prefix, unit=variable.unit, level=variable.level
+            variable.name,
+            variable.model.label,
+            variable.prefix,
+            unit=variable.unit,
+            level=variable.level,
+            kind=variable.support.kind,
+            weight=variable.weight and f"{variable.weight}_pred",
         )
         if variable.name in layers.truths:
             item = replace(item, truth=variable.name if factor == 1 else item.observed)
@@ -59,13 +69,21 @@ def assemble(command: str, study: Study, fits: list[Fitted], options: Options, n
                 factor=factor,
                 seed=variable.seed,
                 uncut=None if layers.uncut is None else layers.uncut.geometry,
+                together=together,
             )
+    values = {item.prefix: item for item in predictions}
+    for ratio in fit_ratios(study.relations.ratios, fits, notes):
+        predictions.append(ratio.prediction)
+        fine |= ratio_columns(ratio, values, fine)
+        coarse |= ratio_zone_columns(ratio.prediction, values, coarse)
     units = with_columns(layers.units, fine, Message("{FINE}"), notes)
     # A column of the user's is renamed if a new column has its name.
     new_name = dict(zip(layers.units.columns, units.columns, strict=False))
     weight = study.weight if study.weight in study.measured else new_name.get(study.weight)
+    if any(fitted.variable.weight for fitted in fits):
+        weight = options.weight
     zones = pd.DataFrame() if layers.zones is None else with_columns(layers.zones, coarse, Message("{COARSE}"), notes)
-    areas = _areas(study, ensembles, options, notes)
+    areas = _areas(study, predictions, ensembles, options, notes)
     fit_rows = statistics.fit_rows(fits)
     if command == "run":
         _warn_of_loose_totals(fits, fit_rows, notes)
@@ -76,10 +94,10 @@ def assemble(command: str, study: Study, fits: list[Fitted], options: Options, n
         coarse=zones,
         parameters=statistics.parameters(fits),
         fit=fit_rows,
-        scores=statistics.score_rows(command, study, fits, factor),
+        scores=statistics.score_rows(command, study, fits, options.factor or 1.0),
         candidates=statistics.candidates(fits),
         areas=areas,
-        stored_draws=_draws(study, ensembles, options.draws),
+        stored_draws=_draws(units, predictions, ensembles, options.draws),
         ensembles=ensembles,
         run=Run(
             command=command,
@@ -197,18 +215,22 @@ def _zone_columns(fitted: Fitted) -> dict[str, Floats]:
     }
 
 
-def _areas(study: Study, ensembles: dict[str, Ensemble], options: Options, notes: Notes) -> Any:
+def _areas(
+    study: Study, predictions: list[Prediction], ensembles: dict[str, Ensemble], options: Options, notes: Notes
+) -> Any:
     if study.areas is None:
         return None
-    count = max(options.draws, DEFAULT_DRAWS)
-    columns: dict[str, Floats] = {}
-    for ensemble in ensembles.values():
-        columns |= ensemble.over(study.areas, count, None, notes)
-    return with_columns(study.areas, columns, Message("{--areas}"), notes)
+    sums = sums_over(study.areas, list(ensembles.values()), max(options.draws, DEFAULT_DRAWS), None, notes)
+    return with_columns(study.areas, polygon_columns(predictions, sums), Message("{--areas}"), notes)
 
 
-def _draws(study: Study, ensembles: dict[str, Ensemble], count: int) -> pd.DataFrame | None:
+def _draws(
+    units: pd.DataFrame, predictions: list[Prediction], ensembles: dict[str, Ensemble], count: int
+) -> pd.DataFrame | None:
     if not count:
         return None
-    draws = pd.concat([ensemble.unit_draws(count) for ensemble in ensembles.values()], axis=1)
-    return draws.set_axis(study.layers.units.index)
+    draws = draws_of_units(list(ensembles.values()), count, None)
+    for item in predictions:
+        if item.kind == "ratio":
+            draws[item.prefix] = ratio_draws(item, units, *(draws[prefix] for prefix in item.operands))
+    return pd.concat(draws.values(), axis=1).set_axis(units.index)

@@ -18,12 +18,16 @@ def weights(lookup: Lookup, name: str | None, notes: Notes) -> Floats | None:
     if name is None:
         return None
     layers = lookup.layers
-    pieces = layers.pieces
     if lookup.level.name(name) != name:
         raise InputError(
             Message("{--weight} cannot change with {--each}: all levels share one geometry."), "Run them one by one."
         )
-    weight = lookup.on_pieces(name, Message("{--weight}")) * pieces.share
+    return checked_weights(lookup.on_pieces(name, Message("{--weight}")) * layers.pieces.share, name, layers, notes)
+
+
+def checked_weights(weight: Floats, name: str, layers: Layers, notes: Notes) -> Floats:
+    """Refuse negative weights of pieces, and warn of zones that have no weight."""
+    pieces = layers.pieces
     if (weight < 0).any():
         named = first_few(np.asarray(layers.unit_ids)[np.unique(pieces.unit[weight < 0])])
         raise InputError(

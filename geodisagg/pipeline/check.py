@@ -21,6 +21,7 @@ from ..read.zones import load_zones
 from ..write.gpkg_layer import write_frame
 from ..write.output import check_output
 from ..write.own_layers import check_own_layers, replacing_layers
+from .patterns import without_patterns
 from .prepare import prepare
 from .requests import unit_request, zone_request
 from .study import Study
@@ -39,7 +40,10 @@ def inspect_run(options: Options, prepare: Callable[[str, Options, Notes], Study
     notes = Notes()
     try:
         with progress.showing(not options.quiet), parallel.scheduled(options.scheduler):
+            options = without_patterns("run", options, notes)
             study = prepare("run", options, notes)
+            if study.of_means is not None:
+                study.of_means([])
     except InputError as error:
         return Findings(notes, error, _readable_layers(options) if notes.flagged else {})
     notes.items[:0] = [Note.of("info", "check", text) for text in _overview(study)]
@@ -76,9 +80,10 @@ def _overview(study: Study) -> list[Text]:
         f"Coverage: {int((per_unit > 0).sum()):,} of the units are in a zone, and {int((per_zone > 0).sum()):,} "
         "of the zones have a unit.",
     ]
+    totals = {variable.name for variable in study.variables if variable.support.kind == "total"}
     for name, values in layers.values.items():
         known = values[np.isfinite(values)]
-        total = f", total {known.sum():,.10g}" if study.variables[0].support.kind == "total" else ""
+        total = f", total {known.sum():,.10g}" if name in totals else ""
         lines.append(f"'{name}': {counted(len(known), 'value')} from {known.min():,.6g} to {known.max():,.6g}{total}.")
     return [*lines, f"Covariates: {first_few(study.variables[0].covariates.names, 50) or 'none'}."]
 

@@ -9,12 +9,14 @@ from ..results.data import ResultData
 from ..results.ensemble import check_draws
 from .assemble import assemble
 from .fitting import fit_all
+from .patterns import without_patterns
 from .prepare import prepare
 
 
 def execute(command: str, options: Options) -> ResultData:
     notes = Notes()
     with as_memory_error(), progress.showing(not options.quiet), parallel.scheduled(options.scheduler):
+        options = without_patterns(command, options, notes)
         study = prepare(command, options, notes)
         if options.draws:
             check_draws(options.draws, len(study.layers.units) * len(study.variables))

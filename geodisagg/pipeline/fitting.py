@@ -10,12 +10,13 @@ from .._util.notes import Note, Notes
 from .._util.parallel import map_tasks
 from ..errors import InputError
 from ..messages import Message
+from ..models.auto.proxy import with_proxy
 from ..models.base import Fit, HeldOut, Model, Problem
-from ..models.completion import Unmet, complete
+from ..models.completion import Completed, Unmet, complete
 from ..models.constraints.margins import Margins
 from ..models.special_cases import all_zeros
 from ..options.definitions import Options
-from ..options.families import FAMILIES, PAPERS
+from ..options.families import FAMILIES, PAPERS, Choice
 from .agreement import Comparison
 from .study import Fitted, Study, Variable
 
@@ -35,37 +36,74 @@ class _Task:
 
 
 def fit_all(command: str, study: Study, options: Options, notes: Notes) -> list[Fitted]:
-    """A fit for each variable, with totals kept, numbers made whole and point sources put back as the options ask."""
+    """A fit for each variable, with totals kept, numbers made whole and point sources put back as the options ask.
+
+    A whole is fitted before its parts, which start from its prediction. Totals come before means, which they may weigh.
+    """
+    fits: dict[int, Fitted] = {}
+    done: dict[tuple[str | None, Choice], Completed] = {}
+    waiting = dict(study.margins)
+    while waiting:
+        ready = [positions for positions in waiting if _is_ready(study.variables[positions[0]], done)]
+        in_order = sorted(position for positions in ready for position in positions)
+        variables = [study.variables[position] for position in in_order]
+        problems = [_problem(study, variable, done.get((variable.whole, variable.model))) for variable in variables]
+        fits.update(zip(in_order, _fit_each(command, study, variables, problems, options, notes), strict=True))
+        for positions in ready:
+            first = study.variables[positions[0]]
+            parts = [fits[position] for position in positions]
+            completed = _completed(parts, waiting.pop(positions), done.get((first.whole, first.model)))
+            for position, part, own in zip(positions, parts, completed, strict=True):
+                fits[position] = replace(part, fit=own.fit, errors=own.errors)
+                done[part.variable.name, part.variable.model] = own
+    fitted = [fits[position] for position in sorted(fits) if not study.variables[position].is_rest]
+    for of_means in [] if study.of_means is None else study.of_means(fitted):
+        fitted += fit_all(command, of_means, options, notes)
+    order = {name: number for number, name in enumerate(study.layers.origins)}
+    return sorted(fitted, key=lambda one: order[one.variable.name])
+
+
+def _is_ready(variable: Variable, done: dict[tuple[str | None, Choice], Completed]) -> bool:
+    return variable.whole is None or (variable.whole, variable.model) in done
+
+
+def _problem(study: Study, variable: Variable, whole: Completed | None) -> Problem:
+    """A part has its whole as its proxy. A model that takes no proxy has that as a covariate."""
+    problem = study.problem(variable)
+    if whole is not None:
+        problem = replace(problem, proxy=np.nan_to_num(whole.fit.pieces)[~variable.facts.masked])
+    return problem if "proxy" in FAMILIES[variable.model.family].knowledge else with_proxy(problem)
+
+
+def _fit_each(
+    command: str, study: Study, variables: list[Variable], problems: list[Problem], options: Options, notes: Notes
+) -> list[Fitted]:
     families = {variable.model.family for variable in study.variables}
     loo = options.loo if command == "extend" else "none"
     tasks = [
         _Task(
             _model(variable, options, families),
-            study.problem(variable),
+            problem,
             _label(variable, study),
             draws=FAMILIES[variable.model.family].draws,
             keep_totals=variable.model.family in PAPERS and (options.keep_totals or options.integer),
             leave_one_out=loo == "closed",
             reduced=bool(variable.facts.fixed.any() or not variable.facts.free.all()),
         )
-        for variable in study.variables
+        for variable, problem in zip(variables, problems, strict=True)
     ]
     at_once = 1 if len(study.layers.pieces.unit) >= _MANY_PIECES else None
     fits = map_tasks(_fit, tasks, "Fitting", at_once=at_once)
     fitted = []
-    for variable, task, fit in zip(study.variables, tasks, fits, strict=True):
-        notes.extend(Note.of(note.level, note.topic, _labelled(task, note.message)) for note in fit.notes)
+    for variable, task, fit in zip(variables, tasks, fits, strict=True):
+        if not variable.is_rest:
+            notes.extend(Note.of(note.level, note.topic, _labelled(task, note.message)) for note in fit.notes)
         held_out = _refit_each(task) if loo == "refit" else fit.held_out
         fitted.append(Fitted(variable, task.problem, replace(fit, held_out=held_out)))
-    del fits  # Each completed fit can now free the arrays of the one that it replaces.
-    for positions, margins in study.margins.items():
-        completed = _completed([fitted[position] for position in positions], margins)
-        for position, fit in zip(positions, completed, strict=True):
-            fitted[position] = replace(fitted[position], fit=fit)
     return fitted
 
 
-def _completed(parts: list[Fitted], margins: Margins) -> list[Fit]:
+def _completed(parts: list[Fitted], margins: Margins, whole: Completed | None) -> list[Completed]:
     """The fits of one value or of the parts of a whole, made to meet all that is known."""
     variables = [part.variable for part in parts]
     try:
@@ -75,6 +113,7 @@ def _completed(parts: list[Fitted], margins: Margins) -> list[Fit]:
             fits=[part.fit for part in parts],
             names=[variable.name for variable in variables],
             seed=variables[0].seed,
+            whole=whole,
         )
     except Unmet as unmet:
         raise _no_room(variables, margins, unmet) from None
@@ -84,7 +123,9 @@ def _no_room(parts: list[Variable], margins: Margins, unmet: Unmet) -> InputErro
     ids = [f"'{part.name}' in {zone}" for part in parts for zone in part.zone_ids]
     mass = 1.0 if parts[0].support.kind == "total" else margins.zones.of(margins.mass)
     listed = Comparison(unmet.sums, margins.zones.totals, ids.__getitem__, "zone", mass=mass).listed(unmet.zones)
-    if margins.whole is None:
+    if parts[0].whole is not None:
+        cause = Message("{--parts}")
+    elif margins.whole is None:
         cause = Message("{--max}")
     elif np.isfinite(parts[0].facts.cap).any():
         cause = Message("{--parts-of} and {--max}")

@@ -10,6 +10,7 @@ from ..errors import InputError, counted, first_few
 from ..messages import Advice, Message
 from ..options.definitions import Options
 from ..options.families import FAMILIES, Choice
+from ..read.headings import marks_per_cent
 from .each import Level
 from .lookup import Lookup
 from .masks import masked_pieces
@@ -17,8 +18,6 @@ from .reduction import Knowledge
 from .sources import PointSources
 from .study import Layers
 from .totals import read_higher_totals
-
-_PER_CENT = ("%", "percent", "per cent", "pct")
 
 
 def gather_knowledge(
@@ -107,8 +106,9 @@ def _cap(lookup: Lookup, name: str, choices: Sequence[Choice], options: Options,
 
 def is_per_cent(name: str, values: Floats, marked: frozenset[str], options: Options) -> bool:
     """Whether a value is a mean in per cent that no zone has above 100. ``marked`` are those that a table marks so."""
-    unit_is_per_cent = (options.unit or "").strip().lower() in _PER_CENT and options.factor is None
-    return options.kind == "mean" and (unit_is_per_cent or name in marked) and not (values > 100).any()
+    unit_is_per_cent = marks_per_cent(options.unit or "") and options.factor is None
+    is_marked = unit_is_per_cent or name in marked or marks_per_cent(name)
+    return options.kind == "mean" and is_marked and not (values > 100).any()
 
 
 def _per_cent_cap(
@@ -123,6 +123,6 @@ def _per_cent_cap(
     notes.info(
         "values",
         f"'{name}' is in per cent, so nothing is above 100.",
-        Advice("{--max} sets another cap, and {--max:inf} none."),
+        "" if options.mean else Advice("{--max} sets another cap, and {--max:inf} none."),
     )
     return np.full(len(layers.units), 100.0)

@@ -34,6 +34,12 @@ class Lookup:
     level: Level
     intensive: frozenset[str] = frozenset()  # the covariates that are densities, shares or heights of their unit
     _attributes: dict[Any, Column] = field(default_factory=dict)
+    _of_means: Covariates | None = None
+
+    def for_means(self, layers: Layers) -> "Lookup":
+        """The same columns as they serve the means of a run that has totals too."""
+        assert self._of_means is not None
+        return replace(self, layers=layers, covariates=self._of_means, kind="mean")
 
     def resolve(self, name: str, flag: Text) -> Any:
         """The true name of a covariate or of a column of FINE; None for the area."""
@@ -141,6 +147,7 @@ def lookups(layers: Layers, levels: Sequence[Level], options: Options, notes: No
     )
     columns: dict[Hashable, list[Column]] = {}
     built: dict[Hashable, Covariates] = {}
+    of_means: dict[Hashable, Covariates] = {}
     attributes: dict[Any, Column] = {}
     found = {}
     for level in levels:
@@ -159,8 +166,12 @@ def lookups(layers: Layers, levels: Sequence[Level], options: Options, notes: No
         if tuple(keys) not in built:
             measured = [column for key in keys for column in columns[key]]
             built[tuple(keys)] = as_covariates(measured, setting, options.kind)
+            if options.mean:
+                of_means[tuple(keys)] = as_covariates(measured, setting, "mean")
         intensive = frozenset(column.name for key in keys for column in columns[key] if column.nature == "intensive")
-        found[level] = Lookup(layers, built[tuple(keys)], setting, options.kind, level, intensive, attributes)
+        covariates = built[tuple(keys)]
+        for_means = of_means.get(tuple(keys))
+        found[level] = Lookup(layers, covariates, setting, options.kind, level, intensive, attributes, for_means)
     return found
 
 

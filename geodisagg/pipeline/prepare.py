@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -27,9 +28,13 @@ from .gaps import report_coverage, report_known_outside, report_unknown_zones
 from .loading import extend_layers, levels_of, run_layers, validate_layers
 from .lookup import Lookup, lookups, measured_columns
 from .masks import without_excluded
+from .means import studies_of_means
 from .open_data import with_open_data
+from .parts import with_missing_wholes
+from .relations import find_relations, with_only
 from .requests import reading_of
 from .study import Layers, Study
+from .suspicions import warn_of_table
 from .variables import make_variables
 
 _LOADERS = {"run": run_layers, "extend": extend_layers, "validate": validate_layers}
@@ -45,6 +50,8 @@ def prepare(command: str, options: Options, notes: Notes) -> Study:
     layers = _LOADERS[command](options, notes)
     report_coverage(layers, options, notes)
     study = study_of(command, layers, options, notes)
+    if command == "run":
+        warn_of_table(study.layers, study.relations, options, notes)
     settle_accounts(study, notes)
     layers = study.layers
     if not any(choice.family in SAMPLING for choice in choices):
@@ -70,6 +77,8 @@ def study_of(
     """
     choices = choose_models(command, options)
     _refuse_early(layers, choices, options)
+    relations = find_relations(layers, options, notes)
+    layers = with_missing_wholes(layers, relations.groups, notes)
     levels = levels_of(layers.origins)
     options, fetched = with_open_data(options, levels, layers, notes, cells_per_unit)
     layers = without_excluded(layers, options, notes)
@@ -85,10 +94,10 @@ def study_of(
     if both := set(lookup.covariates.names) & set(layers.truths):
         problem = f"'{min(both)}' is both the value to predict and a covariate."
         raise InputError(problem, Advice("Drop it from {--covariate}."))
-    n_predicted = len(layers.origins) * len(choices) * _COLUMNS_PER_PREDICTION[command]
+    n_predicted = (len(layers.origins) + len(relations.ratios)) * len(choices) * _COLUMNS_PER_PREDICTION[command]
     _check_width(len(layers.units.columns) + len(measured) + 1 + n_predicted, options)
 
-    weights = attributes.weights(lookup, options.weight, notes)
+    weights = None if relations.means else attributes.weights(lookup, options.weight, notes)
     supports = {
         rule: _support(layers, rule, W, weights, options, notes)
         for rule in dict.fromkeys(choice.neighbours for choice in choices)
@@ -97,12 +106,18 @@ def study_of(
         layers = _with_summed_truths(layers, next(iter(supports.values())))
         by_level = {level: replace(found, layers=layers) for level, found in by_level.items()}
 
-    variables, margins = make_variables(layers, by_level, supports, choices, options, notes)
-    report_unknown_zones(layers, variables, notes)
+    of_values = with_only(layers, [name for name in layers.origins if name not in relations.means])
+    variables, margins = make_variables(of_values, by_level, supports, choices, options, notes, relations.groups)
+    report_unknown_zones(layers, [variable for variable in variables if not variable.is_rest], notes)
     report_known_outside(layers, variables, notes)
-    weight_column = None if options.weight is None else lookup.resolve(options.weight, Message("{--weight}"))
+    weight_column = None
+    if options.weight is not None and not relations.weights:
+        weight_column = lookup.resolve(options.weight, Message("{--weight}"))
     regions = None if options.region is None else attributes.regions(layers, options.region, notes)
-    return Study(layers, variables, margins, measured, labels, weight_column, regions, areas=None, fetched=fetched)
+    study = Study(layers, variables, margins, measured, labels, weight_column, regions, None, relations, fetched)
+    if not relations.means:
+        return study
+    return replace(study, of_means=partial(studies_of_means, study, by_level, supports, options, notes))
 
 
 def _refuse_early(layers: Layers, choices: tuple[Choice, ...], options: Options) -> None:

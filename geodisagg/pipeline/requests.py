@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..options.checks import missing_codes
-from ..options.definitions import Options
+from ..options.definitions import Options, value_names
 from ..options.expressions import names_in
 from ..read.requests import Reading, UnitRequest, ZoneRequest
 from ..read.tables.conditions import condition_columns
@@ -25,7 +25,8 @@ def reading_of_amounts(options: Options) -> Reading:
 def zone_request(options: Options) -> ZoneRequest:
     return ZoneRequest(
         source=options.coarse,
-        values=options.value,
+        values=value_names(options),
+        means=options.mean,
         kind=options.kind,
         zone_id=options.zone_id,
         weight=options.weight,

@@ -1,6 +1,6 @@
 """Everything that a fit needs, once the files are read and the geometry is done."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -14,6 +14,7 @@ from ..geometry.pieces import Pieces
 from ..models.base import Fit, Problem
 from ..models.constraints.facts import Facts
 from ..models.constraints.margins import Margins
+from ..models.part_errors import Errors
 from ..models.support import Support
 from ..options.families import FAMILIES, Choice
 from .each import Level
@@ -62,6 +63,36 @@ class Regions:
     names: tuple[str, ...]
 
 
+@dataclass(frozen=True)
+class Group:
+    """Values that add up to another value."""
+
+    whole: str
+    parts: tuple[str, ...]
+
+    @property
+    def is_implied(self) -> bool:
+        """A ratio implies a group of one part. The rest of the whole is then fitted as a second."""
+        return len(self.parts) == 1
+
+
+@dataclass(frozen=True)
+class Ratio:
+    name: str
+    numerator: str
+    denominator: str
+
+
+@dataclass(frozen=True)
+class Relations:
+    """Values are named as in the output, so under --each there is a group and a ratio for each level."""
+
+    means: tuple[str, ...]  # those of --mean
+    weights: dict[Level, str]  # the total that weighs the means, if --weight names one
+    groups: tuple[Group, ...]  # a whole comes before the groups of its parts
+    ratios: tuple[Ratio, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Variable:
     """One thing to split: a value under one model, with all that is known of it."""
@@ -81,6 +112,11 @@ class Variable:
     model: Choice
     unit: str | None
     seed: int
+    factor: float = 1.0
+    whole: str | None = None  # the value that it is a part of
+    siblings: frozenset[str] = frozenset()  # the parts that add up with it, itself included
+    weight: str | None = None  # the prefix of the total whose predictions weigh it
+    is_rest: bool = False  # whether it only fills up a whole, and is not in the result
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +131,10 @@ class Study:
     weight: Any  # the true name of the column of weights
     regions: Regions | None
     areas: gpd.GeoDataFrame | None
+    relations: Relations
     fetched: tuple[dict[str, str], ...] = ()  # the files of open data, as a result records them
+    # Means beside totals may be weighted by those. So their study is made last, from the totals' fits.
+    of_means: "Callable[[list[Fitted]], list[Study]] | None" = None
 
     def problem(self, variable: Variable) -> Problem:
         """The arrays that a variable's model sees."""
@@ -137,3 +176,4 @@ class Fitted:
     variable: Variable
     problem: Problem
     fit: Fit
+    errors: Errors | None = None  # once the fit is completed

@@ -8,7 +8,7 @@ from .._util.arrays import Floats, Ints
 from .._util.notes import Notes
 from ..errors import InputError, counted, first_few
 from ..messages import Advice, Message
-from ..options.definitions import Options
+from ..options.definitions import Options, value_names
 from ..read.columns import find_column
 from ..read.ids import texts_of
 from ..read.tables.accounts import ColumnAmounts
@@ -50,7 +50,7 @@ def read_higher_totals(layers: Layers, options: Options, notes: Notes) -> dict[s
         rows = _rows_of_level(table, level, notes)
         if rows is None:
             continue
-        value_column = _value_column(table, name, options.value[value_position], level, options)
+        value_column = _value_column(table, name, value_names(options)[value_position], level, options)
         join = join_table(codes, rows, table_key, [value_column], against=source)
         reading = reading_of_amounts(options)
         totals = join.numbers(value_column, reading, notes)
@@ -99,7 +99,7 @@ def _is_zones_table(options: Options) -> bool:
 def _read(layers: Layers, key: str, codes: list[str], options: Options, notes: Notes) -> Table:
     """The table of totals. The conditions that pick the zones' rows hold for it too, where it has their columns."""
     sheet = (options.sheet or options.fine_sheet) if _is_zones_table(options) else None
-    wanted = Wanted(Message("{--totals}"), key=key, names=options.value, codes=codes, sheet=sheet)
+    wanted = Wanted(Message("{--totals}"), key=key, names=value_names(options), codes=codes, sheet=sheet)
     table = read_table(options.totals, wanted, notes, options.encoding)
     where = options.fine_where if layers.zones is None else options.where
     conditions = zip(where, condition_columns(where), strict=True)
@@ -126,6 +126,11 @@ def _value_column(table: Table, name: str, typed: str, level: Level, options: Op
         return typed if is_usable and table.columns_for(typed) else name
     if table.columns_for(level.column):
         return typed
-    if len(options.value) == 1 and level.entry and table.columns_for(level.entry) and not table.columns_for(name):
+    if (
+        len(value_names(options)) == 1
+        and level.entry
+        and table.columns_for(level.entry)
+        and not table.columns_for(name)
+    ):
         return level.entry
     return name

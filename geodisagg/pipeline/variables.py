@@ -5,6 +5,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from .._util.arrays import Floats
+from .._util.frames import free_name
 from .._util.notes import Notes
 from ..errors import InputError
 from ..messages import Advice, Message
@@ -18,10 +19,10 @@ from .each import Level
 from .knowledge import gather_knowledge
 from .lookup import Lookup
 from .outside import proxy_covers
-from .parts import remaining_whole
+from .parts import remaining_whole, rest_of_whole, scaled_to_whole
 from .proxies import proxy_weights
 from .reduction import Reduction, Value, reduce_units, reduce_zones
-from .study import Layers, Variable
+from .study import Group, Layers, Variable
 
 
 def make_variables(
@@ -31,8 +32,9 @@ def make_variables(
     choices: Sequence[Choice],
     options: Options,
     notes: Notes,
+    groups: Sequence[Group] = (),
 ) -> tuple[tuple[Variable, ...], dict[tuple[int, ...], Margins]]:
-    """The variables, value by value, and the margins that they must meet alone or together."""
+    """The variables, value by value, and the margins that they must meet alone or together. Wholes come first."""
     support = next(iter(supports.values()))
     covers = proxy_covers(layers, options, notes)
     reductions = {}
@@ -47,39 +49,62 @@ def make_variables(
             proxy_cover=covers.get(layers.origins[name][1]),
         )
         reductions[name] = reduce_zones(value, notes)
+    for group in groups:
+        if not group.is_implied:
+            parts = scaled_to_whole([reductions[name] for name in group.parts], reductions[group.whole], notes)
+            reductions.update(zip(group.parts, parts, strict=True))
 
-    lookup_of = {name: lookups[level] for name, (_, level) in layers.origins.items()}
+    in_groups = {name for group in groups for name in group.parts}
+    together: list[tuple[str | None, Sequence[str]]] = [
+        *((None, names) for names in _groups_of_parts(layers, in_groups, options)),
+        *((group.whole, group.parts) for group in groups),
+    ]
     first_position = {name: number * len(choices) for number, name in enumerate(reductions)}
     shared_supports: dict[Hashable, Support] = {}
     variables = {}
     margins = {}
-    for names in _groups_of_parts(layers, options):
-        lookup = lookup_of[names[0]]
-        whole = None if options.parts_of is None else lookup.of_units(options.parts_of, Message("{--parts-of}"))
+    for whole_value, names in together:
+        lookup = lookups[layers.origins[names[0]][1]]
+        whole = remaining = None
+        if options.parts_of is not None and whole_value is None:
+            whole = lookup.of_units(options.parts_of, Message("{--parts-of}"))
         parts = reduce_units([reductions[name] for name in names], whole, notes)
-        remaining = None if whole is None else remaining_whole(parts, whole, lookup.level.name(options.parts_of), notes)
+        reductions.update(zip(names, parts, strict=True))
+        if whole is not None:
+            remaining = remaining_whole(parts, whole, lookup.level.name(options.parts_of), notes)
+        if whole_value is not None and len(parts) == 1:
+            parts.append(rest_of_whole(parts[0], reductions[whole_value]))
+            names = [*names, free_name(f"{whole_value} less {names[0]}", first_position)]
+            first_position[names[1]] = len(first_position) * len(choices)
         for number, model in enumerate(choices):
             positions = tuple(first_position[name] + number for name in names)
             margins[positions] = Margins([part.facts for part in parts], remaining, options.integer)
             for position, name, part in zip(positions, names, parts, strict=True):
+                lookup = lookups[layers.origins[part.value.name][1]]
                 model_support = _model_support(supports[model.neighbours], part.facts, shared_supports)
-                proxy, fallback = _proxy(part, model_support, model, lookup_of[name], whole, options, notes)
+                proxy = fallback = None
+                if whole_value is None:
+                    proxy, fallback = _proxy(part, model_support, model, lookup, whole, options, notes)
                 variables[position] = Variable(
                     name=name,
                     prefix=name if len(choices) == 1 else f"{name}_{model.slug}",
-                    level=lookup_of[name].level.entry,
+                    level=lookup.level.entry,
                     observed=part.value.observed,
                     unallocated=part.unallocated,
                     left_out=part.left_out,
                     facts=part.facts,
                     support=model_support,
                     zone_ids=part.zone_ids,
-                    covariates=lookup_of[name].covariates,
+                    covariates=lookup.covariates,
                     proxy=proxy,
                     fallback=fallback,
                     model=model,
                     unit=_unit_of(name, layers, options),
                     seed=options.seed,
+                    factor=options.factor or 1.0,
+                    whole=whole_value,
+                    siblings=frozenset(names),
+                    is_rest=name != part.value.name,
                 )
     return tuple(variables[position] for position in sorted(variables)), margins
 
@@ -91,12 +116,16 @@ def _unit_of(name: str, layers: Layers, options: Options) -> str | None:
     return layers.zones.attrs.get(STATED_UNITS, {}).get(name)
 
 
-def _groups_of_parts(layers: Layers, options: Options) -> list[list[str]]:
-    """The parts of a whole are the values of one level, or the levels of a single value. Other values stand alone."""
+def _groups_of_parts(layers: Layers, in_groups: set[str], options: Options) -> list[list[str]]:
+    """The values that are no parts of another value. They stand alone, unless they are the parts of a known whole.
+
+    Those are the values of one level, or the levels of a single value.
+    """
+    origins = {name: origin for name, origin in layers.origins.items() if name not in in_groups}
     if options.parts_of is None:
-        return [[name] for name in layers.origins]
+        return [[name] for name in origins]
     by_level: dict[Level, list[str]] = {}
-    for name, (_, level) in layers.origins.items():
+    for name, (_, level) in origins.items():
         by_level.setdefault(level, []).append(name)
     if len(options.value or options.truth) > 1:
         return list(by_level.values())
@@ -105,7 +134,7 @@ def _groups_of_parts(layers: Layers, options: Options) -> list[list[str]]:
             Message("{--parts-of:{whole}} needs all the parts as values.", whole=options.parts_of),
             Advice("For a single one, use {--max}."),
         )
-    return [list(layers.origins)]
+    return [list(origins)]
 
 
 def _model_support(support: Support, facts: Facts, shared: dict[Hashable, Support]) -> Support:
@@ -135,7 +164,7 @@ def _proxy(
         needs_split = (free_pieces > 1) & (np.abs(facts.remaining) > 0)
         texts = (model.proxy, *options.fallback)
         return proxy_weights(texts, lookup, support, ~facts.masked, part.zone_ids, needs_split, notes)
-    if whole is not None and "proxy" in FAMILIES[model.family].knowledge:
+    if whole is not None:
         return _whole_as_proxy(whole, support, model), None
     return None, None
 

@@ -52,7 +52,7 @@ _LAYERS = {
 }
 # Options that name a plain column, and the layer that has it. The rest are typed, as they may be more than that.
 _COLUMN_OF = {
-    **dict.fromkeys(("value", "zone_id", "zone_se"), "COARSE"),
+    **dict.fromkeys(("value", "mean", "zone_id", "zone_se"), "COARSE"),
     **dict.fromkeys(("truth", "weight", "known", "parts_of", "covariate", "intensive"), "FINE"),
     "source_amount": "SOURCES",
 }
@@ -183,7 +183,7 @@ def _study(command: str) -> Iterator[DialogField]:
             if field.parent == "COARSE":
                 field = replace(field, parent=first)
             yield replace(field, required=field.name == first)
-            if name in ("value", "truth", "known", "zone_se", "source_amount", "intensive"):
+            if name in ("value", "mean", "truth", "weight", "known", "zone_se", "source_amount", "intensive"):
                 yield _typed(field)
             if name == "sources":
                 yield replace(field, name="SOURCES_TABLE", widget="file", choices=())

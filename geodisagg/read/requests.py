@@ -50,6 +50,7 @@ class ZoneRequest(LayerRequest):
 
     values: tuple[str, ...]
     kind: str = "total"
+    means: tuple[str, ...] = ()  # those of the values that are means, whatever the kind of the others
     zone_id: str | None = None
     weight: str | None = None
     units: UnitRequest | None = None
@@ -57,3 +58,7 @@ class ZoneRequest(LayerRequest):
     has_totals: bool = False
     extras: tuple[str, ...] = ()
     labels: tuple[str, ...] = ()
+
+    def is_total(self, name: str) -> bool:
+        """Whether one of the values adds up."""
+        return self.kind == "total" and name not in self.means

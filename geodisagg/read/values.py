@@ -13,6 +13,7 @@ from .._util.notes import Notes
 from ..errors import InputError, first_few
 from ..messages import Advice, Message, Text
 from .columns import find_column, matching_columns, numeric_column, output_name
+from .headings import marks_per_cent
 from .numerals import is_percent
 from .requests import ZoneRequest
 from .tables.accounts import ColumnAmounts
@@ -51,7 +52,8 @@ def read_numbers(
         in_layer = layer is not None and name[:1] != "#" and matching_columns(layer, name)
         if join is not None and (join.table.columns_for(name) or not in_layer):
             numbers = join.numbers(name, request.reading, notes)
-            return join.table.output_name(name, names), numbers, join.is_percent(name), None
+            in_percent = join.is_percent(name) or marks_per_cent(join.table.column(name))
+            return join.table.output_name(name, names), numbers, in_percent, None
         assert layer is not None
         column = find_column(layer, name, label=label)
         if join is not None and name in request.values:
@@ -71,7 +73,8 @@ def read_numbers(
             )
             notes.warn("table", warning)
         numbers = numeric_column(layer, name, label=label, notes=notes, reading=request.reading)
-        return output_name(name, column, names), numbers, is_percent(layer[column]), column
+        in_percent = is_percent(layer[column]) or marks_per_cent(column)
+        return output_name(name, column, names), numbers, in_percent, column
 
     for name in request.values:
         clean, numbers, in_percent, column = read(name)
@@ -83,7 +86,7 @@ def read_numbers(
             found.percent.update(keys)
         if column is not None:
             found.sources[clean] = column
-        if request.kind != "total":
+        if not request.is_total(name):
             continue
         if column is not None and own is not None:
             every_row = Join(own, np.arange(len(numbers)), [])

@@ -29,8 +29,9 @@ def join_zones(
     frame, regions = table.frame if layer is None else layer, set[str]()
     for name in request.labels:
         regions.update(*(texts_of(frame[column]) for column in matching_columns(frame, name)))
+    values = [name for name in request.values if name not in request.means]
     return join_table(
-        codes, table, key, request.values, against=against, reading=request.reading, each=request.each,
+        codes, table, key, values, against=against, reading=request.reading, each=request.each,
         adds_up=request.kind == "total", regions=regions - {""},
     )  # fmt: skip
 

@@ -51,8 +51,9 @@ def load_zones(request: ZoneRequest, notes: Notes) -> Zones:
     if is_grid(source):
         _refuse_table_options(request, label, "a grid", ("table", "key", "sheet", "zone_id", "parent", "each"))
         zones = _of_cells(*read_grid(replace(request, values=(*request.values, *request.extras)), notes), request)
-        for name, numbers in zones.values.items() if request.kind == "total" else ():
-            notes.ledger.account("values", name, source=label).read(numbers)
+        for asked, (name, numbers) in zip(request.values, zones.values.items(), strict=True):
+            if request.is_total(asked):
+                notes.ledger.account("values", name, source=label).read(numbers)
     elif is_table_file(source):
         zones = _from_table(None, label, request, notes)
     else:

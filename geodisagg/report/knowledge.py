@@ -17,11 +17,14 @@ def knowledge(result: ResultData) -> str:
         "totals": "Zones without a value share what the others leave of the higher {kind}s in {}.",
         "known": "The known values of up to {known} were kept, the model learnt from them, and the rest was split.",
         "parts_of": "The values were raked so that they also add up to {} in every unit.",
+        "parts": "Parts were fitted in proportion to their whole, and raked to add up to it in every unit: {parts}.",
         "max": "No prediction, interval or draw is above {}.",
         "zone_se": "Intervals and draws carry the standard errors of the zones' values, taken as independent.",
     }
     used = [
-        text.format(options[name], fallbacks=fallbacks, known=known, kind=kind)
+        text.format(
+            options[name], fallbacks=fallbacks, known=known, kind=kind, parts="; ".join(options.get("parts", ()))
+        )
         for name, text in sentences.items()
         if name in options
     ]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from ..draw.measures import first_levels, series_name
 from ..errors import counted, first_few
 from ..options.families import PAPERS
-from ..results.brief import labelled
+from ..results.brief import kinds, labelled
 from ..results.classes import number
 from ..results.data import ResultData
 from .knowledge import knowledge
@@ -58,7 +58,7 @@ def family(label: str) -> str:
 
 def _task(result: ResultData) -> str:
     run, options = result.run, result.run.options
-    values = _listed([series_name(item) for item in first_levels(result)])
+    values = _listed([series_name(item) for item in first_levels(result) if item.kind == run.kind])
     used = int((result.fine[run.predictions[0].column("status")] != "excluded").sum())
     zones, units = counted(len(result.coarse), "zone"), counted(used, "unit")
     if options.get("grid"):
@@ -78,8 +78,11 @@ def _task(result: ResultData) -> str:
             "Units were linked to zones by overlay, and a unit that crosses a border was cut along it."
         )  # fmt: skip
         text = f"The {run.kind}s of {values} in {zones} were split over {units}. {link}"
+    weight = options.get("weight") or "area"
     if run.kind == "mean" and run.command != "extend":
-        text += f" A zone's value is the mean of its units, weighted by {options.get('weight') or 'area'}."
+        text += f" A zone's value is the mean of its units, weighted by {weight}."
+    elif means := [series_name(item) for item in first_levels(result) if item.kind == "mean" != run.kind]:
+        text += f" Means were split for {_listed(means)}: a zone's value is that of its units, weighted by {weight}."
     if run.covariates:
         words = labelled(run)
         names = [words.get(name, name) for name in run.covariates]
@@ -94,6 +97,7 @@ def _model(result: ResultData, label: str, first: str) -> str:
     if name == "naive":
         how = f"splits each zone's total in proportion to {detail or options.get('proxy') or 'area'}"
         how = how if run.kind == "total" else "gives every unit the value of its zone"
+        how += ", and gives every unit the mean of its zone" if options.get("mean") else ""
         return f"The model {label} {how}. It gives no measure of uncertainty."
     if name not in _MODELS:
         return f"The model {label} was used."
@@ -109,9 +113,9 @@ def _model(result: ResultData, label: str, first: str) -> str:
     if run.command != "extend":
         exact = name not in PAPERS or options.get("keep_totals") or options.get("integer")
         sentences.append(
-            f"The predictions meet each zone's {run.kind}, and none is negative unless the data are."
+            f"The predictions meet each zone's {kinds(run, '')}, and none is negative unless the data are."
             if exact
-            else f"The predictions need not meet each zone's {run.kind}, and can be negative."
+            else f"The predictions need not meet each zone's {kinds(run, '')}, and can be negative."
         )
     return " ".join(sentences)
 
@@ -159,6 +163,11 @@ def _finish(result: ResultData) -> str:
         )
     if options.get("integer"):
         sentences.append("Predictions were rounded to whole numbers, up or down by chance, so as to favour no size.")
+    if options.get("ratio"):
+        sentences.append(
+            f"The ratios {_listed(options['ratio'])} are those of the predictions, with intervals from the joint "
+            "error of their two values."
+        )
     if options.get("factor") not in (None, 1):
         unit = f" to give {options['unit']}" if options.get("unit") else ""
         sentences.append(

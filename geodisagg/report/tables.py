@@ -57,7 +57,7 @@ def results(result: ResultData) -> list[TextTable]:
             _relative_errors(result),
         ),
         (
-            f"Check of {result.run.kind}s",
+            f"Check of {brief.kinds(result.run)}",
             "The worst gap is the largest difference between a zone's value and its predictions, as a share of that "
             "value." + (" Unallocated is what no unit received." if result.run.kind == "total" else ""),
             _checks(result),
@@ -123,7 +123,8 @@ def _predictions(result: ResultData) -> pd.DataFrame:
     for item in result.run.predictions:
         pred, lo, hi = (pd.Series(column(result.fine, item.column(end))) for end in ("pred", "lo", "hi"))
         row: dict[str, Any] = {"value": item.value, "model": item.model, "unit": item.unit}
-        row["sum"] = pred.sum() if result.run.kind == "total" else np.nan
+        row["kind"] = item.kind if len({other.kind for other in result.run.predictions}) > 1 else None
+        row["sum"] = pred.sum() if item.kind == "total" else np.nan
         row |= {"least": pred.min(), "median": _median(pred), "greatest": pred.max()}
         rows.append(row | {"negative": int((pred < 0).sum()), "median width of the interval": _median(hi - lo)})
     return pd.DataFrame(rows)
@@ -142,7 +143,7 @@ def _relative_errors(result: ResultData) -> pd.DataFrame:
         classes, sizes = classes[classes >= 0], np.abs(pred[classes >= 0])
         if len(classes):
             units, held = (np.bincount(classes, weights, len(headings)) for weights in (None, sizes))
-            amounts = result.run.kind == "total" and held.any()
+            amounts = item.kind == "total" and held.any()
             cells = [
                 _share(count / units.sum()) + (f" ({_share(amount / held.sum())})" if amounts else "") if count else ""
                 for count, amount in zip(units, held, strict=True)
@@ -159,11 +160,11 @@ def _checks(result: ResultData) -> pd.DataFrame | None:
     if not len(result.coarse):
         return None
     rows, gaps = [], result.fit.set_index(["value", "model"])["total_error"]
-    for item in result.run.predictions:
+    for item in result.run.split:
         observed = column(result.coarse, item.observed)
         row: dict[str, Any] = {"value": item.value, "model": item.model}
         row["zones with a value"] = int(np.isfinite(observed).sum())
-        if result.run.kind == "total":
+        if item.kind == "total":
             row["observed"] = np.nansum(observed)
             row["predicted in them"] = np.nansum(column(result.coarse, item.column("pred"))[np.isfinite(observed)])
             row["unallocated"] = brief.unallocated(result, item.observed, item.column("unallocated"))

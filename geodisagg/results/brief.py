@@ -22,6 +22,7 @@ STATUSES = {
     "masked": "masked, and so exactly 0",
     "partial": "partly outside the zones that have a value",
     "no_zone_value": "in a zone that has no value",
+    "zero_denominator": "with a denominator of zero, and so empty",
     "outside": "outside every zone",
     "excluded": "left out",
 }
@@ -29,6 +30,11 @@ STATUSES = {
 _ROUTINE = ("zonal", "neighbours", "overlay", "covariates", "landcover")
 _LOSS_OR_GUESS = re.compile(r"\b(left out|ignored|outside|missing|read as|taken|guess\w*|assumed|band|time|step)\b")
 _MOST_ALIKE = 3
+
+
+def kinds(run: Run, ending: str = "s") -> str:
+    """``totals``, ``means`` or ``totals and means``."""
+    return " and ".join(dict.fromkeys(item.kind + ending for item in run.split))
 
 
 def headline(result: ResultData) -> str:
@@ -41,7 +47,7 @@ def headline(result: ResultData) -> str:
     zones = counted(len(result.coarse), "zone")
     if run.command == "validate":
         return f"{run.kind.capitalize()}s of {units} taken to {zones} and split again {by}."
-    return f"{run.kind.capitalize()}s of {zones} split over {units} {by}."
+    return f"{kinds(run).capitalize()} of {zones} split over {units} {by}."
 
 
 def totals(result: ResultData) -> list[str]:
@@ -52,19 +58,20 @@ def totals(result: ResultData) -> list[str]:
     if run.command != "run":
         return left_out
     gaps = result.fit.set_index(["value", "model"])["total_error"]
-    missed = {item.title: gap for item in run.predictions if (gap := gaps[item.value, item.model]) > MET}
+    missed = {item.title: gap for item in run.split if (gap := gaps[item.value, item.model]) > MET}
     left = [
         f"{number(amount, 6)}{f' {item.unit}' if item.unit else ''} of {item.value}"
         for item in {item.value: item for item in run.predictions}.values()
-        if run.kind == "total" and (amount := unallocated(result, item.observed, item.column("unallocated")))
+        if item.kind == "total" and (amount := unallocated(result, item.observed, item.column("unallocated")))
     ]
     if missed:
         worst = number(100 * max(missed.values()), 2)
-        verdict = f"The {run.kind}s are not met for {first_few(missed)}: a zone is missed by up to {worst}%."
+        verdict = f"The {kinds(run)} are not met for {first_few(missed)}: a zone is missed by up to {worst}%."
     elif left or ledger.has_losses(run.ledger):
-        verdict = f"The allocated {run.kind}s are met."
+        verdict = f"The allocated {kinds(run)} are met."
     else:
-        verdict = f"Every zone's {run.kind} is met."
+        verb = "are" if " and " in kinds(run) else "is"
+        verdict = f"Every zone's {kinds(run, '')} {verb} met."
     return [verdict, *([f"Unallocated: {first_few(left)}."] if left else []), *left_out]
 
 

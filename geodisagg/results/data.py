@@ -1,6 +1,6 @@
 """What a run found: the layers of its GeoPackage, as frames."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import geopandas as gpd
@@ -21,7 +21,7 @@ class Run:
     """How a result came about. Every field is plain data that JSON can hold."""
 
     command: str  # run, extend or validate
-    kind: str  # total or mean
+    kind: str  # total or mean: that of --value. Each prediction has its own.
     predictions: tuple[Prediction, ...]
     covariates: tuple[str, ...] = ()  # columns of `fine`
     options: dict[str, Any] = field(default_factory=dict)
@@ -30,6 +30,16 @@ class Run:
     package_version: str = __version__
     labels: dict[str, str] = field(default_factory=dict)  # measured columns in words, such as land-cover classes
     ledger: tuple[Entry, ...] = ()
+
+    def __post_init__(self) -> None:
+        # Files of earlier releases have one kind for all their predictions.
+        predictions = tuple(item if item.kind else replace(item, kind=self.kind) for item in self.predictions)
+        object.__setattr__(self, "predictions", predictions)
+
+    @property
+    def split(self) -> tuple[Prediction, ...]:
+        """The predictions that a model has split, which are all but the ratios."""
+        return tuple(item for item in self.predictions if item.kind != "ratio")
 
 
 @dataclass(eq=False, repr=False)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 ZONE_ROW = "zone_row"
 _FINE = {
@@ -17,6 +17,7 @@ _FINE = {
     "cover": "share covered by predictions",
 }
 _COARSE = {"unallocated": "left unallocated", "resid": "residual of the regression"}
+_OF_ZONE = {"total": "sum of predictions", "mean": "mean of predictions", "ratio": "ratio of predictions"}
 _UNITLESS = ("status", "cover")
 
 
@@ -36,6 +37,13 @@ class Prediction:
     truth: str | None = None
     unit: str | None = None
     level: str | None = None  # the year or sector under --each, with which ``value`` then ends
+    kind: str = field(default="", compare=False)  # total, mean or ratio; where none is given, `Run` fills in its own
+    weight: str | None = None  # of a mean, the column of predictions that weighs it
+    operands: tuple[str, ...] = ()  # of a ratio, the prefixes of its numerator and its denominator
+    correlation: float = 0.0  # of their errors, as far as their draws do not hold it
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "operands", tuple(self.operands))  # JSON gives a list
 
     def column(self, end: str | int) -> str:
         """``horses_pred``; draws end in their number, from 1."""
@@ -59,12 +67,11 @@ class Prediction:
         return f"{self.value if end == 'observed' else self.title}: {text or _FINE[end]}{unit}"
 
 
-def aliases(predictions: Iterable[Prediction], kind: str, layer: str) -> dict[str, str]:
+def aliases(predictions: Iterable[Prediction], layer: str) -> dict[str, str]:
     """A label for each column that a layer may have."""
     labels: dict[str, str] = {}
-    summed = "sum of predictions" if kind == "total" else "mean of predictions"
-    ends = _COARSE | {"pred": summed} if layer == "coarse" else _FINE
     for item in predictions:
+        ends = _COARSE | {"pred": _OF_ZONE[item.kind]} if layer == "coarse" else _FINE
         labels |= {item.column(end): item.label(end, text) for end, text in ends.items()}
         if layer == "coarse":
             labels[item.observed] = item.label("observed", "observed")

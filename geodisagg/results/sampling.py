@@ -19,8 +19,10 @@ from ..read.columns import numeric_column, output_name
 from ..read.layers import read_layer
 from ..read.requests import Reading
 from .data import ResultData, original_rows
-from .ensemble import DEFAULT_DRAWS, summarise
+from .ensemble import DEFAULT_DRAWS, sums_over
 from .names import Prediction
+from .polygon_sums import Overlap, PolygonSums, polygon_columns
+from .ratios import ratio_draws
 
 
 def unit_draws(result: ResultData, count: int | None, seed: int | None, value: str | None, model: str | None) -> Any:
@@ -30,7 +32,13 @@ def unit_draws(result: ResultData, count: int | None, seed: int | None, value: s
         if wanted is not None and wanted not in valid:
             raise InputError(f"This result has no draws for the {name} '{wanted}'. {suggest(wanted, valid)}")
         predictions = [item for item in predictions if wanted in (None, getattr(item, name))]
-    item = predictions[0]
+    return _draws_of(result, predictions[0], count, seed)
+
+
+def _draws_of(result: ResultData, item: Prediction, count: int | None, seed: int | None) -> pd.DataFrame:
+    if item.operands and result.ensembles and not _holds(result, item, count, seed):
+        operands = [result.ensembles[prefix].prediction for prefix in item.operands]
+        return ratio_draws(item, result.fine, *(_draws_of(result, own, count, seed) for own in operands))
     if item.prefix not in result.ensembles or _holds(result, item, count, seed):
         return _stored(result, item, count, seed)
     draws = result.ensembles[item.prefix].unit_draws(DEFAULT_DRAWS if count is None else count, seed)
@@ -41,34 +49,35 @@ def aggregate(result: ResultData, source: Any, count: int | None, seed: int | No
     if count is not None and count < 2:
         raise InputError(f"An interval needs many draws, not {count}.")
     notes = Notes()
-    columns: dict[str, Floats] = {}
     polygons = read_layer(source, role="the polygons", notes=notes, reading=Reading(crs))
-    overlaid = result.run.command == "run" and "parent" not in result.run.options
-    for item in _sampled(result):
-        if item.prefix in result.ensembles:
-            usual = max(result.run.options.get("draws", 0), DEFAULT_DRAWS)
-            columns |= result.ensembles[item.prefix].over(polygons, count or usual, seed, notes)
-            continue
-        fine = result.fine
-        draws = _stored(result, item, count, seed).to_numpy().T
-        pred = fine[item.column("pred")].to_numpy(float)
-        found = summarise(
-            polygons,
-            fine.geometry.to_numpy(),
-            fine.crs,
-            pred,
-            iter([draws]),
-            _weight(result),
-            notes,
-            whole_units=overlaid,
-        )
-        columns |= {item.column(end): column for end, column in found.items()}
-    areas = with_columns(polygons, columns, "the polygons", notes)
+    predictions = _sampled(result)
+    if result.ensembles:
+        usual = max(result.run.options.get("draws", 0), DEFAULT_DRAWS)
+        sums = sums_over(polygons, list(result.ensembles.values()), count or usual, seed, notes)
+    else:
+        sums = _stored_sums(result, polygons, count, seed, notes)
+    areas = with_columns(polygons, polygon_columns(predictions, sums), "the polygons", notes)
     spelling = keywords_of(["crs", "draws", "seed"])
     for note in notes:
         if note.level == "warning":
             warnings.warn(spelling.say(note.message), GeodisaggWarning, stacklevel=4)
     return areas
+
+
+def _stored_sums(
+    result: ResultData, polygons: gpd.GeoDataFrame, count: int | None, seed: int | None, notes: Notes
+) -> dict[str, PolygonSums]:
+    fine = result.fine
+    overlaid = result.run.command == "run" and "parent" not in result.run.options
+    overlap = Overlap.of(polygons, fine.geometry.to_numpy(), fine.crs)
+    sums = {}
+    for item in _sampled(result):
+        if item.kind != "ratio":
+            draws = _stored(result, item, count, seed).to_numpy().T
+            pred = fine[item.column("pred")].to_numpy(float)
+            sums[item.prefix] = overlap.sums(pred, _weight(result, item), notes, whole_units=overlaid)
+            sums[item.prefix].add(draws)
+    return sums
 
 
 def _sampled(result: ResultData) -> list[Prediction]:
@@ -94,9 +103,11 @@ def _stored(result: ResultData, item: Prediction, count: int | None, seed: int |
     return original_rows(result).align_stored(result.stored_draws, result.fine)[columns[:count]]
 
 
-def _weight(result: ResultData) -> Floats | None:
-    if result.run.kind == "total":
+def _weight(result: ResultData, item: Prediction) -> Floats | None:
+    if item.kind == "total":
         return None
+    if item.weight is not None:
+        return result.fine[item.weight].abs().to_numpy(float)
     if (name := result.run.options.get("weight")) is None:
         return area_km2(result.fine.geometry.to_numpy(), result.fine.crs)
     # Version 0.1.0 recorded a table's column by the position that was typed, and named the column in a note.

@@ -156,7 +156,9 @@ def _predictions(result: ResultData) -> pd.DataFrame:
     for item in result.run.predictions:
         figures = unit_figures(result, item)
         row = {"value": item.value, "model": item.model, "unit": item.unit, "units": figures.count}
-        if result.run.kind == "total":
+        if len({other.kind for other in result.run.predictions}) > 1:
+            row = {"value": item.value, "kind": item.kind} | row
+        if item.kind == "total":
             row["sum"] = figures.total
             if result.run.command == "run":
                 row["observed"] = result.coarse[item.observed].sum()

@@ -43,7 +43,7 @@ def write(result: ResultData, path: Path) -> None:
             _describe(raster, result)
             for number, band in enumerate(layers, 1):
                 raster.write(image(grid, band.values), number)
-                _name_band(raster, number, band.prediction, band.end, result.run)
+                _name_band(raster, number, band.prediction, band.end)
         rasterio.shutil.copy(
             plain.name, optimised.name, driver="COG", compress="deflate", resampling="average", bigtiff="if_safer"
         )
@@ -63,7 +63,7 @@ def by_windows(path: Path, grid: Grid, run: Run) -> Iterator[Windows]:
         with rasterio.Env(ZLEVEL_OVERVIEW=1, SPARSE_OK_OVERVIEW="ON", **settings):
             with rasterio.open(path, "w", **_profile(grid, len(columns)), **packing) as raster:
                 for number, (item, end) in enumerate(columns, 1):
-                    _name_band(raster, number, item, end, run)
+                    _name_band(raster, number, item, end)
             with rasterio.open(path, "r+") as raster:
                 _check_crs(raster, grid)
                 windows = _Windows(raster, columns)
@@ -128,10 +128,10 @@ def _describe(raster: Any, result: ResultData) -> None:
     raster.update_tags(TIFFTAG_SOFTWARE=f"geodisagg {result.run.package_version}", geodisagg=metadata(result))
 
 
-def _name_band(raster: Any, number: int, item: Prediction, end: str, run: Run) -> None:
+def _name_band(raster: Any, number: int, item: Prediction, end: str) -> None:
     raster.set_band_description(number, one_line(item.column(end)))
     raster.set_band_unit(number, one_line(item.unit or ""))
-    raster.update_tags(number, long_name=one_line(item.label(end)), kind=run.kind)
+    raster.update_tags(number, long_name=one_line(item.label(end)), kind=item.kind)
 
 
 def _check_crs(raster: Any, grid: Grid) -> None:

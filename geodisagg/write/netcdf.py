@@ -88,8 +88,9 @@ class _Variables:
             "cell_measures": "area: cell_area",
             "column": one_line(item.column(end)),
         }
-        if end in ("pred", "loo", "resid"):  # errors and interval ends do not add up over cells
-            described["cell_methods"] = "area: sum" if self._run.kind == "total" else "area: mean"
+        # Errors, interval ends and ratios do not add up over cells.
+        if end in ("pred", "loo", "resid") and item.kind != "ratio":
+            described["cell_methods"] = "area: sum" if item.kind == "total" else "area: mean"
         return self._new(item, end, float, described, np.nan)
 
     def add_status(self, item: Prediction, meanings: Sequence[str]) -> Any:
@@ -140,14 +141,15 @@ def _with_whole_cell(images: Mapping[str, NDArray[Any]], pred: Floats) -> dict[s
 def _covers(result: ResultData) -> dict[Prediction, Floats]:
     """The share of each cell that a predicted mean stands for. On a border, that is the part inside the zones."""
     run = result.run
-    if run.kind != "mean":
+    means = [item for item in run.predictions if item.kind == "mean"]
+    if not means:
         return {}
     fine = result.fine
     is_overlaid = run.command == "run" and "parent" not in run.options and isinstance(result.coarse, gpd.GeoDataFrame)
     if is_overlaid:
         zone, cell, share = intersections(result.coarse, fine.geometry.to_numpy(), fine.crs)
     covers = {}
-    for item in run.predictions:
+    for item in means:
         cover = fine[item.column("pred")].notna().to_numpy(float)
         if is_overlaid:
             has_value = result.coarse[item.column("pred")].notna().to_numpy()

@@ -36,7 +36,7 @@ def style_rows(result: ResultData, tables: Mapping[str, FlatTable]) -> pd.DataFr
     for layer, table in tables.items():
         if layer not in _MAPPED or table.shapes is None:
             continue
-        named = labelled(result.run) | aliases(result.run.predictions, result.run.kind, layer)
+        named = labelled(result.run) | aliases(result.run.predictions, layer)
         labels = {field: text for name, text in named.items() if (field := table.field(name))}
         names: list[str] = []
         for name, renderer in _renderers(result, layer, table):
@@ -62,11 +62,12 @@ def _renderers(result: ResultData, layer: str, table: FlatTable) -> Iterator[tup
     area = _area_field(table, result.run.kind)
     borders = table.layout["rows"] <= _MOST_BORDERED
 
-    def amounts(name: str, label: str, ramp: str, unit: str | None) -> Iterator[tuple[str, Element]]:
+    def amounts(name: str, label: str, ramp: str, item: Prediction) -> Iterator[tuple[str, Element]]:
+        unit = item.unit
         field, values = _numbers(table, label)
         if not field or (ramp != "prediction" and not np.isfinite(values).any()):
             return
-        if area is not None:
+        if area is not None and item.kind == "total":
             sizes = table.fields[area].to_numpy(float, na_value=np.nan)
             density = values / np.where(sizes > 0, sizes, np.nan)
             ratio = f"{quoted(field)} / {quoted(area)}"
@@ -76,16 +77,14 @@ def _renderers(result: ResultData, layer: str, table: FlatTable) -> Iterator[tup
     observed = set()
     for item in result.run.predictions:
         if layer != "coarse":
-            yield from amounts(f"{item.title}: prediction", item.column("pred"), "prediction", item.unit)
+            yield from amounts(f"{item.title}: prediction", item.column("pred"), "prediction", item)
             yield from _error_ratios(item, table, borders)
-            yield from amounts(
-                f"{item.title}: uncertainty (standard error)", item.column("se"), "uncertainty", item.unit
-            )
+            yield from amounts(f"{item.title}: uncertainty (standard error)", item.column("se"), "uncertainty", item)
         elif item.value not in observed:
             observed.add(item.value)
-            yield from amounts(f"{item.value}: observed", item.observed, "prediction", item.unit)
+            yield from amounts(f"{item.value}: observed", item.observed, "prediction", item)
         if layer != "areas" and (layer == "coarse" or item.truth is not None):
-            yield from amounts(f"{item.title}: residual", item.column("resid"), "residual", item.unit)
+            yield from amounts(f"{item.title}: residual", item.column("resid"), "residual", item)
 
 
 def _numbers(table: FlatTable, label: str) -> tuple[str, Floats]:

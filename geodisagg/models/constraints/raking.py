@@ -97,7 +97,8 @@ def _fitted(x: Floats, cells: Sums, exact: Bools | bool, columns: Sums) -> tuple
         growing = sums_by(column, sums * ~full, n_columns)
         can_scale = np.isfinite(remaining) & (growing > 0)
         beta = np.divide(np.maximum(remaining, 0), growing, out=np.ones(n_columns), where=can_scale)[column]
-        overflowing = ~full & (beta * sums > cells.totals)
+        with np.errstate(over="ignore"):
+            overflowing = ~full & (beta * sums > cells.totals)
         if not overflowing.any():
             break
         full |= overflowing

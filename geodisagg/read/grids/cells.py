@@ -137,7 +137,7 @@ def _check_repeats(
     """Only a cell on a border may have several rows at one level of --each: one per country."""
     repeated, groups = pd.Series(place).duplicated().to_numpy(), place
     named = (name for name in attribute_columns(table.frame) if _COUNTRY.search(str(name)))
-    for name in named if request.kind == "total" and repeated.any() else ():
+    for name in named if all(map(request.is_total, request.values)) and repeated.any() else ():
         country, countries = pd.factorize(np.array(texts_of(table.frame[name]), dtype=object))
         if len(countries) > 1 and not any(map(_ALL_COUNTRIES.fullmatch, countries)):
             groups = place * len(countries) + country

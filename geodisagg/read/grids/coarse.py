@@ -55,7 +55,7 @@ def read_grid(request: ZoneRequest, notes: Notes) -> GridZones:
                     label=label,
                 )
                 raise InputError(problem)
-            if request.kind == "total" and (reason := band.content.not_total):
+            if request.is_total(value) and (reason := band.content.not_total):
                 notes.warn(
                     "values",
                     f"'{band.content.name}' {reason}, which is not a total per cell.",
@@ -160,7 +160,7 @@ def _report_cut(
         name: _sum_beyond(band, rows, columns, request.reading.missing, is_named_signed(name))
         for name, band in bands.items()
     }
-    for name in list(beyond)[: len(beyond) - len(request.extras)]:
+    for name in list(beyond)[: len(beyond) - len(request.extras) - len(request.means)]:
         account = notes.ledger.account("values", name, source=label)
         account.read(beyond[name])
         account.lost("in cells beyond the units", beyond[name])

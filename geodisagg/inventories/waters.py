@@ -126,11 +126,12 @@ def _nearest_waters(open_sea: Any, zones: gpd.GeoDataFrame, others: gpd.GeoSerie
     lon, lat = mean_position(*ruler.lonlat(centres))
     plane = CRS.from_proj4(f"+proj=laea +lon_0={lon} +lat_0={lat} +datum=WGS84 +units=m")
     land = placed(zones, plane)
-    rough_land = shapely.simplify(land, _COASTAL_METRES / 10)
     on_plane = Ruler(plane, extent(land))
 
     def near(metres: float) -> Shapes:
-        return shapely.buffer(rough_land, metres, quad_segs=4)
+        """A wide buffer of a ragged coast is very slow, so the convex hull of each island stands for it."""
+        hulls = (shapely.convex_hull(shapely.get_parts(shape)) for shape in land)
+        return np.array([shapely.union_all(shapely.buffer(own, metres, quad_segs=4)) for own in hulls])
 
     def in_zones_crs(shapes: Shapes) -> Shapes:
         return mended(reproject(shapely.segmentize(shapes, 10_000), plane, zones.crs, near=ruler.bounds))

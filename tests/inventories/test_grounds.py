@@ -82,6 +82,13 @@ def test_faults_of_the_sea(given, message):
         grid([("AA", "a", "NOx", 1)], boxes((0, 0, 10, 10), code=["AA"]), sectors={"a": "k"}, **given)
 
 
+def test_waters_are_found_by_any_code_of_their_country():
+    sea = boxes((10, 0, 20, 10), (20, 0, 30, 10), iso_sov1=["FIN", "FIN"], iso_ter1=["FIN", "ALA"])
+    zone = boxes((0, 0, 10, 10), code=["FI"])
+    inventory = grid([("FI", "a", "NOx", 2)], zone, keys={"k": {"at_sea": True}}, sectors={"a": "k"}, sea=sea)
+    assert inventory.fine.NOx_pred.tolist() == pytest.approx([1, 1])
+
+
 def test_a_domain_gets_its_share_of_land_and_sea():
     inventory = grid(
         [("AA", "ships", "NOx", 30)],

@@ -140,8 +140,8 @@ def _add_data(parser: argparse.ArgumentParser) -> None:
 def _add_inventory(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", nargs="?", default=None, metavar="FILE.toml", help="the totals, zones, grid, keys and sectors")
-    add("-o", "--output", metavar="OUT", help="the file to write: .gpkg, .csv, .parquet, .nc, or .txt for CEIP's text")
-    add("--check", action="store_true", help="report what a run would meet, without fitting or writing")
+    add("-o", "--output", metavar="OUT", help="the file to write: .gpkg, .csv, .parquet, .nc, .xlsx, or CEIP's .txt")
+    add("--check", action="store_true", help="report what a run would meet, without writing")
     add("--init", nargs="+", metavar="WORKBOOK", help="write a first FILE.toml with the sectors of these totals")
     add("--overwrite", action="store_true", help="replace existing outputs")
     add("--no-map", dest="map", action="store_false", help="draw no PNG beside the output")

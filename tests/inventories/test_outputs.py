@@ -127,6 +127,9 @@ def test_the_command_writes_a_geopackage_a_map_and_a_report(cli, folder):
     assert done.code == 0 and "taken as exact" in done.out and "assumed, not estimated, for: people, area" in done.out
     fine, balance = (pyogrio.read_dataframe("out.gpkg", layer=name) for name in ("fine", "balance"))
     assert fine.NOx_pred.sum() == pytest.approx(sum(NOX.values())) and (fine["PM2.5_lo"] <= fine["PM2.5_hi"]).all()
+    left_out = balance[balance.group.isna()]
+    assert left_out.left_out.all() and not left_out.reported.any()
+    balance = balance.drop(left_out.index)
     assert len(balance) == 2 * 2 * 5 * 4 and set(balance.notation_key.dropna()) == {"NE", "NA", "IE", "NO", "C", "NR"}
     with closing(sqlite3.connect("out.gpkg")) as database:
         query = "SELECT styleQML FROM layer_styles WHERE f_table_name = 'fine' AND useAsDefault"

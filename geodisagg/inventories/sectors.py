@@ -86,6 +86,11 @@ class Sector:
     def is_total(self) -> bool:
         return self.role in ("total", "total without land use")
 
+    @property
+    def is_placed(self) -> bool:
+        """Whether its label says how it relates to other sectors."""
+        return bool(self.role != "sector" or self.gnfr or (self.scheme and self.levels))
+
     def overlaps(self) -> set[str]:
         """The GNFR sectors that cover some of it. ``1A1`` has both public power and industry."""
         if self.gnfr or not self.levels:

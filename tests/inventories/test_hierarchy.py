@@ -20,6 +20,7 @@ def read(amounts, header="sector", **chosen):
     table = pd.DataFrame(rows, columns=["zone", header, "pollutant", "year", "value", "unit"])
     notes = Notes()
     totals = read_reported_totals([table], notes, **chosen)
+    table = table[table["year"].isin(totals.years)]
     stated = totals.rows["value"].sum() + totals.rows["left_out"].sum() + totals.left_out["left_out"].sum()
     assert stated == pytest.approx(table["value"].sum())
     assert len(totals.rows) + len(totals.left_out) == len(table)
@@ -118,6 +119,9 @@ def test_sums_without_codes_are_found_in_any_order(n_years, n_leaves, digits):
     amounts = leaves | {"farms": sum(values[:3]), "towns": sum(values[3:5]), "land": sum(values[:5])}
     gridded, warnings = read({name: amounts[name].round(digits) for name in rng.permutation(list(amounts))})
     assert gridded.keys() == leaves.keys() and "repeat other rows" in warnings
+    assert (
+        read({name: amounts[name].round(digits) for name in sorted(amounts)}, years=[2000])[0].keys() == leaves.keys()
+    )
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -189,3 +189,13 @@ def test_sources_have_entries_too_and_name_the_columns_that_they_pass_over():
     assert gridded(totals, sources=entry).balance["points"].tolist() == [2.5]
     wide = pd.DataFrame({"lon": [20.2], "lat": 60.2, "sector": "a", "pollutant": "NOx", "2018": 1.5, "2019": 3.5})
     assert gridded(totals, sources=wide).balance["points"].tolist() == [3.5]
+    farms = pd.DataFrame({"lon": [20.2], "lat": 60.2, "sector": "a", "species": "pigs", "NOx (t)": 1.5})
+    assert gridded(totals, sources=farms).balance["points"].tolist() == [1.5]
+
+
+def test_the_balance_shows_what_is_left_out_and_why():
+    rows = [("FI", "1", 10.5), ("FI", "1.A", 8.25), ("FI", "1.A.1", 8.25), ("FI", "1.D.1", 3.5)]
+    balance = gridded(table(*rows)).balance.set_index("sector")
+    assert balance["reported"].to_dict() == {"1": 2.25, "1.A.1": 8.25, "1.A": 0, "1.D.1": 0}
+    assert balance["left_out"].to_dict() == {"1": 8.25, "1.A.1": 0, "1.A": 8.25, "1.D.1": 3.5}
+    assert balance["reason"].dropna().tolist() == ["partly given in other rows", "sum of other rows", "memo item"]

@@ -79,6 +79,20 @@ class _Form:
         return amounts(cells, numbers)
 
 
+@dataclass(frozen=True, eq=False)
+class _Block:
+    """Some rows of a sheet of Annex I. ``values`` and ``notation`` have their cells, row by row."""
+
+    label: str
+    zone: str
+    year: int
+    codes: list[str]
+    columns: list[tuple[str, str]]  # each pollutant and its unit
+    values: Floats
+    notation: np.ndarray
+    reason: str = ""  # why they are left out
+
+
 def _letters(column: int) -> str:
     """The letters of a column in a spreadsheet: A for 0, and AA for 26."""
     last = chr(ord("A") + column % 26)
@@ -117,11 +131,12 @@ def read_annex_i(
     sectors: dict[str, Sector],
     notes: Notes,
     reading: Reading,
-) -> Iterator[pd.DataFrame]:
-    """The totals of each filled sheet; none for a file of another kind. Its sectors are added to ``sectors``."""
+) -> pd.DataFrame | None:
+    """The totals of all filled sheets; None for a file of another kind. Its sectors are added to ``sectors``."""
     country = ""
     mismatches = []
     failures = []
+    blocks = []
     for form in _forms(sheets, entry, label, "nfr code"):
         columns = _pollutant_columns(form)
         rows, total, repeats = _sector_rows(form)
@@ -150,40 +165,50 @@ def read_annex_i(
                 stated = form.rows[total][column]
                 if isinstance(stated, float | int) and abs(summed - stated) > _ROUNDING * abs(stated):
                     mismatches.append(f"{name} in {year} ({summed:.6g} against {stated:.6g})")
-        found = _as_rows([code for code, _ in rows.values()], columns, values, form, country, year)
-        yield found.assign(notation_key=notation)
-        # These rows serve only the balance, so text in them is no fault.
-        cells = [form.rows[row][column] for row in repeats for column in columns]
-        numbers = np.array([cell if isinstance(cell, float | int) else np.nan for cell in cells], dtype=float)
-        found = _as_rows(list(repeats.values()), columns, numbers, form, country, year, "repeats other rows")
-        yield found[~np.isnan(numbers)]
+        codes = [code for code, _ in rows.values()]
+        block = _Block(form.label, country, year, codes, list(columns.values()), values, np.asarray(notation))
+        blocks += [block, _repeating_rows(block, form, repeats, columns)]
     report_failures(failures, label, "totals", notes)
     if mismatches:
         problem = f"In {label}, the sectors do not add up to the NATIONAL TOTAL for {first_few(mismatches, 3)}."
         notes.warn("totals", problem, "The sectors are used.")
+    if not blocks:
+        return None
+    rows_read = _as_rows(blocks)
+    return rows_read[(rows_read["reason"] == "") | rows_read["value"].notna()]
 
 
-def _as_rows(
-    codes: list[str],
-    columns: dict[int, tuple[str, str]],
-    values: Floats,
-    form: _Form,
-    zone: str,
-    year: int,
-    reason: str = "",
-) -> pd.DataFrame:
-    names, units = zip(*columns.values(), strict=True)
+def _repeating_rows(sectors: _Block, form: _Form, repeats: dict[int, str], columns: Collection[int]) -> _Block:
+    """The national total and the rows after it. They serve only the balance, so text in them is no fault."""
+    cells = [form.rows[row][column] for row in repeats for column in columns]
+    values = np.array([cell if isinstance(cell, float | int) else np.nan for cell in cells], dtype=float)
+    no_keys = np.full(len(cells), "", dtype=object)
+    return replace(sectors, codes=list(repeats.values()), values=values, notation=no_keys, reason="repeats other rows")
+
+
+def _as_rows(blocks: list[_Block]) -> pd.DataFrame:
+    """One table for all sheets, since a table for each would take longer than reading them."""
+    sizes = [len(block.values) for block in blocks]
+    widths = np.repeat([len(block.columns) for block in blocks], [len(block.codes) for block in blocks])
+    headers = [header for block in blocks for header in block.columns]
+    starts = np.cumsum([0, *(len(block.columns) for block in blocks)])
+    header = np.concatenate(
+        [
+            start + np.arange(size) % len(block.columns)
+            for start, size, block in zip(starts, sizes, blocks, strict=False)
+        ]
+    )
     return pd.DataFrame(
         {
-            "zone": named([zone]).repeat(len(values)),
-            "year": np.int16(year),
-            "sector": named(codes).repeat(len(columns)),
-            "pollutant": named(names * len(codes)),
-            "unit": named(units * len(codes)),
-            "value": values,
-            "notation_key": named([""]).repeat(len(values)),
-            "place": named([form.label]).repeat(len(values)),
-            "reason": named([reason]).repeat(len(values)),
+            "zone": named([block.zone for block in blocks]).repeat(sizes),
+            "year": np.repeat([block.year for block in blocks], sizes).astype(np.int16),
+            "sector": named([code for block in blocks for code in block.codes]).repeat(widths),
+            "pollutant": named([name for name, _ in headers]).take(header),
+            "unit": named([unit for _, unit in headers]).take(header),
+            "value": np.concatenate([block.values for block in blocks]),
+            "notation_key": named(np.concatenate([block.notation for block in blocks])),
+            "place": named([block.label for block in blocks]).repeat(sizes),
+            "reason": named([block.reason for block in blocks]).repeat(sizes),
             "part": 0,
         }
     )

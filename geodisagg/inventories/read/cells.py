@@ -34,7 +34,7 @@ def renamed(cells: pd.Categorical, name: Callable[[str], str]) -> pd.Categorical
 
 def amounts(cells: pd.Series, numbers: Callable[[Ints], Floats]) -> tuple[Floats, pd.Categorical]:
     """Each cell's number, and its notation key. ``numbers`` reads the rows that have no such key."""
-    texts = [cell if isinstance(cell, str) else "" for cell in cells.tolist()]
+    texts = [cell if isinstance(cell, str) and not cell[:1].isdigit() else "" for cell in cells.tolist()]
     notation = named(texts, _notation)
     rows = np.flatnonzero(notation == "")
     values = np.full(len(cells), np.nan)

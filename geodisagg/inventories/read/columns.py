@@ -105,6 +105,9 @@ def find_layout(table: Table, entry: Entry, pollutants: Collection[str] = ()) ->
         found = [Amounts(columns["value"], unit=split_unit(columns["value"])[1])]
     elif not found and "year" not in columns:
         found = _year_columns(table, free)
+    if not found and "pollutant" not in {*entry.columns, *entry.constant}:
+        # A column such as "gas" or "species" has turned out to name no pollutant.
+        found = _pollutant_columns(free, pollutants)
     if "unit" in entry.constant or "unit" in entry.columns:
         found = [replace(item, unit="") for item in found]
     return Layout(columns, constant, found)
@@ -153,7 +156,7 @@ def _title_fields(table: Table) -> dict[str, str]:
 
 def _year_columns(table: Table, free: Sequence[Any]) -> list[Amounts]:
     """The columns that are named like ``2019`` or ``Y_2019``. A second row of the header may hold their unit."""
-    found = []
+    found: list[Amounts] = []
     for column in free:
         parts = table.header_cells.get(column) or (text_of(column),)
         years = [year for part in parts if (year := _YEAR_HEADER.fullmatch(split_unit(part)[0]))]
@@ -207,7 +210,7 @@ def read_amounts(
             alike = signed[chosen] == is_signed
             at = chosen[alike]
             how = replace(reading, signed=bool(is_signed))
-            values[alike] = table.numbers(column, rows[at], names[at], how, notes)  # type: ignore[arg-type]
+            values[alike] = table.numbers(column, rows[at], names[at], how, notes)
         return values
 
     return amounts(table.frame[column].iloc[rows], numbers)

@@ -29,8 +29,8 @@ def read_file(entry: Entry, sectors: dict[str, Sector], notes: Notes, reading: R
     sheets = sheets_of(entry.file, "totals", label)
     if sheets:
         entry = replace(entry, sheet=entry.sheet or split_source(entry.file)[1])
-        forms = [] if entry.columns else list(read_annex_i(sheets, entry, label, sectors, notes, reading))
-        forms = forms or list(read_trends(sheets, entry, label, sectors, notes, reading))
+        annex = None if entry.columns else read_annex_i(sheets, entry, label, sectors, notes, reading)
+        forms = list(read_trends(sheets, entry, label, sectors, notes, reading)) if annex is None else [annex]
         if forms:
             return [_as_entry_says(rows, entry, label, notes) for rows in forms]
         if parts := _read_by_titles(sheets, entry, label, sectors, notes, reading):

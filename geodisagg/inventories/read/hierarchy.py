@@ -37,6 +37,7 @@ class _Table:
     names: list[str]
     sectors: list[Sector]
     accounts: pd.DataFrame
+    chosen: Bools  # the other accounts serve only as evidence of which rows are sums
     stated: Floats  # NaN where there is no number
     amount: Floats  # what is still to be gridded
     error: Floats  # how far rounding may have moved the amount
@@ -53,7 +54,7 @@ class _Table:
         self.error[accounts, sector] = 0
 
     def has_number(self, sectors: list[int]) -> Bools:
-        return (self.counts[:, sectors] & ~np.isnan(self.stated[:, sectors])).any(axis=1)
+        return np.asarray((self.counts[:, sectors] & ~np.isnan(self.stated[:, sectors])).any(axis=1))
 
     def figures(self, sectors: list[int], accounts: Bools) -> Figures:
         return Figures(self.amount[accounts][:, sectors], self.error[accounts][:, sectors])
@@ -118,6 +119,7 @@ def _as_table(rows: pd.DataFrame, sectors: dict[str, Sector]) -> tuple[_Table, t
         names=names,
         sectors=[sectors[name] for name in names],
         accounts=rows[_ACCOUNT].iloc[first],
+        chosen=rows["is_chosen"].to_numpy()[first],
         stated=stated,
         amount=amount,
         error=rounding_errors(amount),
@@ -134,8 +136,8 @@ def _settle_compliance(table: _Table, notes: Notes) -> None:
             others = [other for other, item in enumerate(table.sectors) if other != at and not item.memo]
             is_alone = ~table.amount[:, others].any(axis=1) & (table.amount[:, at] != 0)
             table.leave_out(~is_alone, at, _REPEAT)
-            if is_alone.any():
-                names = first_few((table.name(account, at) for account in np.flatnonzero(is_alone)), 3)
+            if accounts := np.flatnonzero(is_alone & table.chosen).tolist():
+                names = first_few((table.name(account, at) for account in accounts), 3)
                 notes.warn("totals", f"With no sector or other total beside it, this is gridded as it is: {names}.")
 
 
@@ -157,11 +159,11 @@ def _settle(table: _Table, whole: int, parts: list[int]) -> None:
         reached |= table.stated[:, whole] == 0  # An empty formula gives this.
 
     is_short = both & ~reached & ((rest > 0) | _may_hold_a_sink(table, whole))
-    is_over = both & ~reached & ~is_short
+    is_over = both & ~reached & ~is_short & table.chosen
     refused = is_over & (-rest > np.maximum(error, AT_MOST_ROUNDING * np.abs(stated)))
     if refused.any():
         raise _excess(table, whole, parts, refused)
-    for accounts, found in ((is_short & (summed != 0), table.remainders), (is_over, table.misses)):
+    for accounts, found in ((is_short & (summed != 0) & table.chosen, table.remainders), (is_over, table.misses)):
         if accounts.any():
             share = np.where(accounts, np.abs(rest) / np.maximum(np.abs(stated), np.abs(summed)).clip(1e-300), -1)
             worst = int(share.argmax())
@@ -179,7 +181,7 @@ def _scale_down(table: _Table, parts: list[int], is_over: Bools, stated: Floats)
     """Fit parts into a sum that they slightly exceed, where a national total is stated and is so kept."""
     totals = [at for at, sector in enumerate(table.sectors) if sector.is_total]
     accounts = np.flatnonzero(is_over & table.has_number(totals) & (table.amount[:, parts] >= 0).all(axis=1))
-    cells = np.ix_(accounts, parts)
+    cells = np.ix_(accounts, np.array(parts))
     amounts = table.amount[cells]
     table.amount[cells] = amounts * (stated[accounts] / amounts.sum(axis=1))[:, None]
     table.reason[cells] = np.where(amounts != 0, _SCALED, table.reason[cells])
@@ -225,7 +227,7 @@ def _excess(table: _Table, whole: int, parts: list[int], refused: Bools) -> Inpu
         others,
         "Either a number is wrong or some of these rows repeat others. Correct the file, or leave a row out in its",
         'entry, with where = ["COLUMN!=LABEL"].',
-        Advice("{--only-zones} and {--years} can also pass over the fault.") if len(table.accounts) > 1 else "",
+        Advice("{--only-zones} and {--years} can also pass over the fault.") if table.chosen.sum() > 1 else "",
     )
 
 
@@ -234,7 +236,7 @@ def _without_codes(table: _Table) -> list[int]:
     seen = set()
     found = []
     for at, sector in enumerate(table.sectors):
-        is_placed = sector.gnfr or (sector.scheme and sector.levels and sector.levels not in seen)
+        is_placed = sector.is_placed and (sector.gnfr or sector.levels not in seen)
         seen.add(sector.levels)
         if sector.role == "sector" and not sector.memo and not is_placed and table.amount[:, at].any():
             found.append(at)
@@ -268,7 +270,7 @@ def _settle_sums_without_codes(table: _Table, notes: Notes) -> None:
         doubted = (table.amount[:, whole] != 0) & ~(np.abs(above.values) <= above.errors)
         others = [at for at in counted_in if at != whole and table.amount[doubted, at].any()]
         pool = others if whole in loose else [at for at in others if at in loose]
-        if len(pool) < 2:
+        if len(pool) < 2 or not doubted[table.chosen].any():
             continue
         target = Figures(table.amount[doubted, whole], table.error[doubted, whole])
         found = find_sum(target, table.figures(pool, doubted), place=int(np.searchsorted(pool, whole)))
@@ -305,7 +307,7 @@ def _leave_out_beyond_total(table: _Table) -> None:
 
 
 def _report(table: _Table, notes: Notes) -> None:
-    has_amount = np.nan_to_num(table.stated) != 0
+    has_amount = (np.nan_to_num(table.stated) != 0) & table.chosen[:, None]
 
     def names(*reasons: int) -> list[str]:
         return [table.names[at] for at in np.flatnonzero((np.isin(table.reason, reasons) & has_amount).any(axis=0))]

@@ -128,7 +128,8 @@ def _log_chance(parts: Floats, sums: Floats, allowed: Floats) -> float:
     """
     shares = parts / sums[:, None]
     multiples = shares[:, :, None] * np.arange(1, _SIMPLE + 1)
-    is_simple = (np.abs(multiples - np.rint(multiples)) < 1e-9).all(axis=1).any(axis=1)
+    fraction = np.abs(multiples - np.rint(multiples))
+    is_simple = fraction.max(axis=1).min(axis=1) < 1e-9
     width = 2 * allowed / np.abs(sums)
     distance = np.where(is_simple, 0.0, 1.0)
     log_chance = 0.0

@@ -65,6 +65,7 @@ def read_reported_totals(
     rows = pd.DataFrame({name: _joined([part[name] for part in parts]) for name in parts[0]})
     rows["zone"] = _one_spelling(rows["zone"].array)
     all_pollutants = tuple(rows["pollutant"].cat.categories)
+    whole = rows
     rows = _only_zones(rows, zones)
     rows = _only(rows, "year", years)
     rows = _only(rows, "pollutant", [spelled_as(pollutant_name(name), all_pollutants) for name in pollutants])
@@ -78,7 +79,7 @@ def read_reported_totals(
     _refuse_twins(rows[is_used])
     units, factors = _units(rows, is_used, notes)
     rows = rows.assign(value=rows["value"] * factors).drop(columns=["unit", "place"])
-    rows = _counted_once(rows, sectors, unwanted_memo, notes)
+    rows = _counted_once(rows, _evidence(whole, rows.index, sectors), sectors, unwanted_memo, notes)
     is_kept = rows.pop("is_kept")
     if not rows.loc[is_kept, "value"].notna().any():
         raise InputError("The totals hold no number for the chosen years and pollutants, so there is nothing to grid.")
@@ -111,7 +112,10 @@ def _with_sheet(entries: list[Entry], sheet: str | None) -> list[Entry]:
 def _joined(columns: list[pd.Series]) -> Any:
     if columns[0].dtype != "category":
         return np.concatenate(columns)
-    return union_categoricals([column.cat.set_categories(column.cat.categories.astype(object)) for column in columns])
+    # Their names must be of one type, which pandas may have chosen differently for each.
+    return union_categoricals(
+        [column.array.rename_categories(column.cat.categories.astype(object)) for column in columns]
+    )
 
 
 def _one_spelling(zones: Any) -> pd.Categorical:
@@ -156,13 +160,25 @@ def _unwanted_memo(sectors: dict[str, Sector], memo: Collection[str] | bool) -> 
     return [name for name in items if name not in wanted]
 
 
-def _counted_once(rows: pd.DataFrame, sectors: dict[str, Sector], unwanted: list[str], notes: Notes) -> pd.DataFrame:
+def _evidence(whole: pd.DataFrame, chosen: pd.Index, sectors: dict[str, Sector]) -> pd.DataFrame:
+    """The rows that are not chosen, if a sector has no code. Other years and zones help to tell a sum from chance."""
+    if all(sector.is_placed for sector in sectors.values()):
+        return whole.iloc[:0]
+    others = whole[~whole.index.isin(chosen) & (whole["reason"] == "")]
+    n_units = others.groupby(["zone", "year", "pollutant"], observed=True)["unit"].transform("nunique")
+    return others[n_units == 1]
+
+
+def _counted_once(
+    rows: pd.DataFrame, evidence: pd.DataFrame, sectors: dict[str, Sector], unwanted: list[str], notes: Notes
+) -> pd.DataFrame:
     """Split each row's amount into the ``value`` to grid and what is ``left_out``."""
     set_aside = rows[rows["reason"] != ""]
     rows = _parts_added(rows[rows["reason"] == ""])
     if rows.empty:
         raise InputError("The totals hold only projections, so there is nothing to grid.")
-    amount, reason = count_once(rows, sectors, unwanted, notes)
+    both = pd.concat([rows.assign(is_chosen=True), _parts_added(evidence[rows.columns]).assign(is_chosen=False)])
+    amount, reason = (column[: len(rows)] for column in count_once(both, sectors, unwanted, notes))
     reasons = named(REASONS).take(reason)
     is_kept = (reason == 0) | (np.nan_to_num(amount) != 0)
     rows = rows.assign(value=amount, left_out=rows["value"] - amount, reason=reasons, is_kept=is_kept)

@@ -87,6 +87,7 @@ def _table(sheet: Worksheet, head: int, titles: Sequence[Sequence[str]], gas: st
     body = pd.DataFrame(sheet.rows[head + 2 :], index=sheet.lines[head + 2 :], dtype=object)
     frame = body[list(years)].set_axis(list(map(str, years.values())), axis=1)
     labels = [tidy(_FOOTNOTES.sub("", text_of(cell))) for cell in body[first]]
+    fields: dict[str, object]
     if gas or any(row[0].startswith("GHG") for row in titles):
         names, is_memo = _outline(labels)
         fields = {_SECTOR: names, "pollutant": gas or "GHG", "unit": unit, "is memo": is_memo}

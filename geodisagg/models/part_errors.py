@@ -119,6 +119,11 @@ def _in_units(margins: Margins, entries: Floats, zone_variance: Floats) -> Float
     shape = (len(margins.facts), support.n_units)
     if not zone_variance.any():
         return np.broadcast_to(0.0, shape)
+    if margins.whole is not None and not margins.by_piece:
+        # Under a known whole, a part can change only as far as the other parts give way.
+        whole = margins.whole[margins.column]
+        share = np.divide(entries, whole, out=np.zeros(len(entries)), where=whole > 0)
+        entries = entries * np.maximum(1 - share, 0)
     weight = margins.shares(entries) * support.a[margins.piece] / margins.mass
     row = margins.part.astype(np.int64) * support.n_units + margins.unit
     return sums_by(row, weight**2 * zone_variance[margins.zones.group], shape[0] * shape[1]).reshape(shape)
@@ -152,7 +157,6 @@ def bounded_interval(mean: Floats, variance: Floats, floor: Floats, cap: Floats)
     lo, hi = interval_ends(mean, variance, floor, cap, 0)
     capped = np.isfinite(cap)
     mirrored = interval_ends(-mean[capped], variance[capped], -cap[capped], -floor[capped], 0)
-    lo[capped] = np.minimum(lo[capped], -mirrored[1])
     hi[capped] = np.maximum(hi[capped], -mirrored[0])
     # A model such as scaled may doubt a prediction that lies on a bound.
     reach = Z_LEVEL * np.sqrt(variance)

@@ -30,6 +30,8 @@ STATUSES = {
 _ROUTINE = ("zonal", "neighbours", "overlay", "covariates", "landcover")
 _LOSS_OR_GUESS = re.compile(r"\b(left out|ignored|outside|missing|read as|taken|guess\w*|assumed|band|time|step)\b")
 _MOST_ALIKE = 3
+# Notes are alike if they differ only in lists, in the zones that they give figures for, in numbers and in plurals.
+_FIGURES = re.compile(r"\(.*?\)|'[^']*'(?= has \d)|[-+]?\d[\d.,e+-]*|s\b")
 
 
 def kinds(run: Run, ending: str = "s") -> str:
@@ -124,7 +126,7 @@ def condensed(notes: Iterable[Note], values: Sequence[str]) -> list[Note]:
     groups: dict[object, list[tuple[Note, str]]] = {}
     for note in notes:
         found = quoted.search(note.text)
-        wording = re.sub(r"\(.*?\)|[-+]?\d[\d.,e+-]*|s\b", "", quoted.sub("", note.text)) if found else note.text
+        wording = _FIGURES.sub("", quoted.sub("", note.text)) if found else note.text
         groups.setdefault((note.level, wording), []).append((note, found[0] if found else ""))
     kept = []
     for group in groups.values():

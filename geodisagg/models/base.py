@@ -196,6 +196,24 @@ class HeldOut:
     hi: Floats
 
 
+@dataclass(frozen=True)
+class Driver:
+    """A share of the split. ``kind`` is ``proxy``, ``covariate``, ``background`` or ``other``."""
+
+    name: str
+    kind: str
+    share: float
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """How a model came to its split. The arrays are on the problem's own pieces, and have no sign."""
+
+    trend: Floats  # m, the split without the spatial effect
+    pieces: Floats  # m, the split with it, before any cap, margin or rounding
+    drivers: tuple[Driver, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Fit:
     """What a model found. The unit arrays are NaN for a unit with no predicted piece.
@@ -240,6 +258,7 @@ class Fit:
     # The sampler takes a count and a seed, and returns count x m draws. It must pickle.
     sampler: Callable[[int, int], Floats] | None = None
     notes: Notes = field(default_factory=Notes)
+    steps: Steps | None = None
 
     def meeting(self, constraints: Constraints) -> "Fit":
         """Adjust the fit to the constraints. Intervals move with their predictions, within the units' bounds."""

@@ -12,7 +12,7 @@ from .errors import GeodisaggWarning, InputError
 from .options.specs import LandCover, Lines, Points, Polygons, Raster
 
 if TYPE_CHECKING:
-    from .api import disaggregate, extend, validate
+    from .api import apply, disaggregate, extend, validate
     from .datasets.manifest import dataset
     from .inventories.api import inventory
     from .inventories.result import Inventory
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 # These load GIS and numeric libraries, so they are imported on first use.
 _LAZY = {
+    "apply": "api",
     "disaggregate": "api",
     "extend": "api",
     "validate": "api",
@@ -41,6 +42,7 @@ __all__ = [
     "Raster",
     "Result",
     "__version__",
+    "apply",
     "dataset",
     "disaggregate",
     "extend",

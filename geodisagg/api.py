@@ -6,7 +6,7 @@
 import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import partial, wraps
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
@@ -14,12 +14,14 @@ from typing import Any, Literal, TypeAlias
 import pandas as pd
 
 from ._util import progress
-from ._util.spelling import Given, names_keywords
+from ._util.notes import Notes
+from ._util.spelling import Given, front_of_call, names_keywords
 from .errors import GeodisaggWarning, InputError
-from .options.checks import check_names, check_options
-from .options.definitions import DEFINITIONS
+from .options.checks import check_names, check_options, typed_options
+from .options.definitions import DEFINITIONS, Options
 from .options.fronts import function_front
 from .options.specs import Covariate
+from .pipeline.apply import CrosswalkRequest, apply_crosswalk
 from .pipeline.execute import execute
 from .pipeline.provenance import from_manifest
 from .result import Result
@@ -37,7 +39,8 @@ def _command(command: str) -> Callable[[Callable[Given, Result]], Callable[Given
         def call(*args: Given.args, **kwargs: Given.kwargs) -> Result:
             for name in kwargs:
                 if name in DEFINITIONS and DEFINITIONS[name].group == "output":
-                    raise InputError(f"'{name}' belongs to the command line. In Python, call result.to_file(path).")
+                    method = "crosswalk()" if name == "crosswalk" else "to_file(path)"
+                    raise InputError(f"'{name}' belongs to the command line. In Python, call result.{method}.")
             check_names(command, [name for name in kwargs if (command, name) != ("extend", "layer")])
             return function(*args, **kwargs)
 
@@ -71,6 +74,7 @@ def disaggregate(
     parent: str | None = None,
     subset: Pairs = (),
     zone_id: str | None = None,
+    unit_id: str | None = None,
     crs: Any = None,
     table: Source | None = None,
     key: str | None = None,
@@ -156,6 +160,8 @@ def disaggregate(
         Use only these rows of ``fine``; COL!=VALUE leaves rows out: ``"COL=VALUE"``.
     zone_id : str, optional
         The column that names a zone; rows that share it are one.
+    unit_id : str, optional
+        The column that names a unit, in messages and in the crosswalk.
     crs : object, optional
         The CRS of inputs that state none.
     table : path or (Geo)DataFrame, optional
@@ -645,3 +651,80 @@ def validate(
     ['auto', 'naive']
     """
     return _run("validate", locals())
+
+
+@names_keywords
+def apply(
+    crosswalk: Source,
+    table: Source,
+    *,
+    value: Names,
+    key: str | None = None,
+    weight: str | None = None,
+    source_id: str = "source_id",
+    target_id: str = "target_id",
+    where: Pairs = (),
+    sheet: str | None = None,
+    each: str | None = None,
+    encoding: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+    dash: Literal["zero", "missing"] = "zero",
+    missing: Names = (),
+    quiet: bool = False,
+) -> pd.DataFrame:
+    """Move the totals of a table to other zones, by the weights of a crosswalk. No geometry is needed.
+
+    Parameters
+    ----------
+    crosswalk : path or DataFrame
+        A source, a target and weights in each row: from `Result.crosswalk`, or a published one.
+    table : path or DataFrame
+        A row for each source. It is read like the table of `disaggregate`.
+    value : str or list of str
+        The totals to move. ``*`` and ``?`` make a pattern.
+    key : str, optional
+        The column of the table with the sources' codes. By default it is named like ``source_id``.
+    weight : str, optional
+        The crosswalk's column of shares or per cents. By default it is named like each value, or is the only one.
+    source_id : str, default "source_id"
+        The crosswalk's column of old codes.
+    target_id : str, default "target_id"
+        The crosswalk's column of new codes.
+    where : dict, str or list of str, optional
+        Pick rows of the table: ``"COL=VALUE"``.
+    sheet : str, optional
+        Pick a sheet of the table's workbook.
+    each : str, optional
+        Move each year or sector in this column of a long table.
+    encoding : str, optional
+        The code page of text, when detection fails.
+    decimal : {".", ","}, optional
+        The decimal mark, when the numbers leave it open.
+    dash : {"zero", "missing"}, default "zero"
+        What a dash in the table stands for.
+    missing : str or list of str, optional
+        The numbers that stand for a missing value, or none. By default they are recognised.
+    quiet : bool, default False
+        Show no warnings.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``target_id`` as text, and a column for each value. ``attrs["ledger"]`` lists what was read, used and lost.
+
+    Examples
+    --------
+    >>> moved = gd.apply(result.crosswalk(), "districts.gpkg", key="district_id", value="horses")
+    >>> bool(np.isclose(moved.horses.sum(), result.fine.horses_pred.sum()))
+    True
+    """
+    given = dict(locals())
+    source = typed_options({"table": given.pop("crosswalk")}).get("table")
+    request = CrosswalkRequest(source, str(given.pop("source_id")), str(given.pop("target_id")))
+    notes = Notes()
+    moved = apply_crosswalk(request, Options(**typed_options(given)), notes)
+    moved.attrs["ledger"] = [asdict(entry) for entry in notes.ledger.entries]
+    for note in () if quiet else front_of_call(apply).notes(notes):
+        if note.level == "warning":
+            warnings.warn(note.text, GeodisaggWarning, stacklevel=3)
+    return moved

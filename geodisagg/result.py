@@ -9,7 +9,7 @@ import pandas as pd
 
 from ._util.spelling import Answer, Given, front_of_call, keywords_of, names_keywords
 from .results import sampling, summary
-from .results.data import ResultData
+from .results.data import ResultData, crosswalk_of
 from .write.output import write_result
 from .write.restore import restore_result
 
@@ -129,6 +129,23 @@ class Result(ResultData):
         """
         return sampling.aggregate(self, polygons, draws, seed, crs)
 
+    def crosswalk(self) -> pd.DataFrame:
+        """The share of each zone's totals that each unit got, with which `apply` moves other tables.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``source_id`` and ``target_id`` as text, and a column of weights for each total. A share that no unit got
+            has no ``target_id``. A result that was read from a file has no crosswalk.
+
+        Examples
+        --------
+        >>> weights = result.crosswalk()
+        >>> bool(np.allclose(weights.groupby("source_id").horses.sum(), 1))
+        True
+        """
+        return crosswalk_of(self)
+
     @names_keywords
     def plot(
         self,
@@ -145,9 +162,9 @@ class Result(ResultData):
         ----------
         value : str, optional
             By default the first.
-        figure : {"map", "compare", "residuals", "scatter", "errors", "covariates", "each"}, default "map"
+        figure : {"map", "compare", "residuals", "scatter", "errors", "covariates", "each", "overview"}, default "map"
             ``map`` shows the zones, the prediction and its uncertainty. ``each`` has a small map for every year or
-            sector.
+            sector, and ``overview`` one for every value.
         model : str, optional
             By default the first model, or all of them in a figure that compares.
         scheme : str, optional

@@ -9,6 +9,7 @@ from ..errors import InputError, suggest
 from ..messages import Message, Text, listed
 from ..options.definitions import DEFAULTS, Definition, definitions, flag, mention
 from ..options.flags import KINDS, SETTINGS, from_flags
+from .apply import add_apply_arguments
 from .qgis import add_plugin_arguments
 
 # name: what it does, usage
@@ -21,6 +22,7 @@ _COMMANDS = {
     ),
     "inventory": ("put a whole emission inventory on a grid", "FILE.toml (-o OUT | --check) | --init WORKBOOK..."),
     "check": ("report what a run would meet, without fitting", "COARSE [FINE | --grid SIZE] --value COL..."),
+    "apply": ("move a table by the weights of a crosswalk", "CROSSWALK TABLE --key COL --value COL... -o OUT.csv"),
     "report": ("write a result as one HTML page", "RESULT.gpkg [-o PAGE.html]"),
     "demo": ("write a synthetic country and run on it", "[DIR]"),
     "data": ("list, download or clear data sets, and check their services", "[ACTION] [NAME...]"),
@@ -108,6 +110,8 @@ def parser_of(command: str, say: Callable[[Text], str] = str) -> argparse.Argume
         parser.add_argument("--problems", metavar="FILE.gpkg", help="write the problem features as a layer")
     if command == "inventory":
         _add_inventory(parser)
+    if command == "apply":
+        add_apply_arguments(parser, lambda name: _add_option(parser, name, definitions("run")[name], command, say))
     if command == "report":
         parser.add_argument("result", metavar="RESULT.gpkg", help="a GeoPackage that geodisagg wrote")
         parser.add_argument("-o", "--output", metavar="PAGE.html", help="by default RESULT.html")

@@ -19,6 +19,7 @@ from ..options.checks import check_options
 from ..options.config import read_config
 from ..options.definitions import Options
 from ..options.fronts import file_keys, for_command
+from .apply import run_apply
 from .arguments import parse
 from .fronts import front_of
 from .inventory import report_inventory, run_inventory
@@ -199,6 +200,7 @@ HANDLERS: dict[str, Callable[[Given], object]] = {
     "validate": partial(_study, "validate"),
     "inventory": run_inventory,
     "check": _check,
+    "apply": lambda given: run_apply(given, front_of("apply")),
     "report": _report,
     "demo": _demo,
     "data": _data,

@@ -14,11 +14,11 @@ import geopandas as gpd
 
 from .._util.atomic import check_writable, replacing
 from ..errors import GeodisaggWarning, InputError
-from ..messages import Advice
+from ..messages import Advice, Message
 from ..options.definitions import Options, value_names
 from ..options.families import choose_models
-from ..results.data import ResultData
-from ..write.output import check_layers, check_output, write_result
+from ..results.data import ResultData, crosswalk_of
+from ..write.output import TABLE_FORMATS, check_layers, check_output, write_output, write_result
 
 _MAPS_AT_ONCE = 4
 _OUR_MAP = b"Software\0geodisagg"
@@ -34,13 +34,15 @@ def check_outputs(command: str, options: Options, inputs: list[Path]) -> None:
     }
     others = ["parameters", "fit", *filter(foreseen.get, foreseen)]
     check_layers(options.output, areas=options.areas is not None, draws=bool(options.draws), others=others)
+    if options.crosswalk is not None:
+        _check_crosswalk(options, inputs)
     if not options.map:
         return
     from ..draw.beside import map_paths
 
     ratios = [text.partition("=")[0].strip() for text in options.ratio]
     names = [*value_names(options), *ratios]
-    for path in map_paths(map_base(options.output), command, names):
+    for path in map_paths(map_base(options.output), command, names, all_maps=options.all_maps):
         exists = os.path.exists(path)
         if exists and (path.is_dir() or any(source.exists() and path.samefile(source) for source in inputs)):
             raise InputError(
@@ -55,17 +57,28 @@ def check_outputs(command: str, options: Options, inputs: list[Path]) -> None:
         check_writable(path)
 
 
+def _check_crosswalk(options: Options, inputs: list[Path]) -> None:
+    if os.path.realpath(options.crosswalk).casefold() == os.path.realpath(options.output).casefold():
+        raise InputError(Message("{--crosswalk} and {--output} are both '{path}'.", path=options.output))
+    check_output(options.crosswalk, overwrite=options.overwrite, inputs=inputs, formats=TABLE_FORMATS)
+
+
 def save(result: ResultData, options: Options) -> list[Path]:
     """Write the output, and then its maps. The first of them is drawn while a GeoPackage is written."""
     maps: Iterator[tuple[Path, bytes]] = iter(())
     if options.map:
         from ..draw.beside import drawn_maps
 
-        maps = drawn_maps(_with_own_shapes(result), map_base(options.output))
+        maps = drawn_maps(_with_own_shapes(result), map_base(options.output), all_maps=options.all_maps)
     with ThreadPoolExecutor(1) as pool:
         first = pool.submit(list, islice(maps, int(options.output.suffix.lower() == ".gpkg")))
         _write(result, options)
-    return [options.output, *_write_maps(chain(first.result(), maps))]
+    written = [options.output]
+    if options.crosswalk is not None:
+        weights = crosswalk_of(result)
+        write_output(weights, options.crosswalk, TABLE_FORMATS, overwrite=options.overwrite, inputs=(), layers=())
+        written.append(options.crosswalk)
+    return [*written, *_write_maps(chain(first.result(), maps))]
 
 
 def save_maps(result: ResultData, options: Options) -> list[Path]:
@@ -74,7 +87,7 @@ def save_maps(result: ResultData, options: Options) -> list[Path]:
         return []
     from ..draw.beside import drawn_maps
 
-    return _write_maps(drawn_maps(result, map_base(options.output)))
+    return _write_maps(drawn_maps(result, map_base(options.output), all_maps=options.all_maps))
 
 
 def _write_maps(maps: Iterator[tuple[Path, bytes]]) -> list[Path]:

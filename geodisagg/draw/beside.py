@@ -7,15 +7,21 @@ from pathlib import Path
 from ..results.data import ResultData
 
 PAPERS_FIGURES = ("compare", "residuals", "scatter", "errors", "covariates")
+#: A run of more values than this draws one overview, unless all the maps are asked for.
+MOST_MAPS = 4
 
 
-def map_paths(output_path: Path, command: str, values: Sequence[str]) -> list[Path]:
+def map_paths(output_path: Path, command: str, values: Sequence[str], *, all_maps: bool = False) -> list[Path]:
     """Every file that `drawn_maps` may give."""
+    if _gets_overview(command, len(values), all_maps):
+        values = values[:1]
     return [path for paths in _planned(Path(output_path), command, values) for path in paths.values()]
 
 
-def drawn_maps(result: ResultData, output_path: Path) -> Iterator[tuple[Path, bytes]]:
+def drawn_maps(result: ResultData, output_path: Path, *, all_maps: bool = False) -> Iterator[tuple[Path, bytes]]:
     """Each file's path and content: ``OUT.png`` for the first value, and ``OUT_<value>.png`` for each other.
+
+    A run of many values has only ``OUT.png``, with a small map of each.
 
     The years or sectors of a value share one file. After `extend` and `validate` come the papers' figures that the
     result has the numbers for, as ``OUT_<figure>.png``.
@@ -25,6 +31,9 @@ def drawn_maps(result: ResultData, output_path: Path) -> Iterator[tuple[Path, by
     from .sheet import as_png
 
     run, figures, items = result.run, Figures(result), first_levels(result)
+    if _gets_overview(run.command, len(items), all_maps):
+        yield Path(output_path).with_suffix(".png"), as_png(figures.draw("overview").picture())
+        return
     # Files are named as the user named the columns ("#3", "Horses"), since those paths were checked before the run.
     typed = run.options.get("value") or run.options.get("truth") or ()
     names = list(map(series_name, items))
@@ -37,6 +46,10 @@ def drawn_maps(result: ResultData, output_path: Path) -> Iterator[tuple[Path, by
             paths = {"each": paths["map"]}
         for figure, sheet in figures.possible(list(paths), item.value):
             yield paths[figure], as_png(sheet.picture())
+
+
+def _gets_overview(command: str, n_values: int, all_maps: bool) -> bool:
+    return command == "run" and n_values > MOST_MAPS and not all_maps
 
 
 def _planned(output: Path, command: str, values: Sequence[str]) -> list[dict[str, Path]]:

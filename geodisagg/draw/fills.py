@@ -69,9 +69,12 @@ class Layer(ABC):
 
     def coast(self, axes: Axes, window: Window) -> None:
         """Draw the edge of the whole, so that the palest class does not fade into the page."""
+        _show(axes, window, self.coast_pixels(window))
+
+    def coast_pixels(self, window: Window) -> Ints:
         if (window, -1) not in self._lines:
             self._lines[window, -1] = _channels(borders(self.picture(window) >= 0) * _packed(_LINE, 0.35))
-        _show(axes, window, self._lines[window, -1])
+        return self._lines[window, -1]
 
 
 class PolygonFill(Layer):
@@ -174,9 +177,13 @@ class _Pixels(AxesImage):
 
 
 def _show(axes: Axes, window: Window, pixels: Ints) -> None:
+    show_pixels(axes, window.extent, pixels)
+
+
+def show_pixels(axes: Axes, extent: tuple[float, float, float, float], pixels: Ints) -> None:
     image = _Pixels(axes, origin="upper", interpolation="antialiased", zorder=2)
     image.set_data(pixels)
-    image.set_extent(window.extent)
+    image.set_extent(extent)
     image.set_clip_path(axes.patch)
     axes.add_image(image)
 

@@ -14,7 +14,7 @@ from .._util.arrays import Floats, Shapes
 from ..errors import InputError, require
 from ..geometry.measure import reproject
 from ..results.classes import PREDICTION, number
-from ..results.data import ResultData
+from ..results.data import ResultData, with_own_zones
 from ..results.names import Prediction
 from ..results.uncertainty import TITLES
 from . import scales
@@ -44,6 +44,7 @@ def explore(result: ResultData, *, value: str | None = None, model: str | None =
     """A folium map with a layer each for the prediction, its uncertainty in each measure and the observed values."""
     folium = require("folium", "explore", "An interactive map")
     item = predictions_of(result, value, model)[0]
+    result = with_own_zones(result, item)
     measures = Measures(result).of_kind(item.kind)
     if result.fine.crs is None or result.fine.crs.geodetic_crs is None:
         raise InputError("An interactive map needs a CRS that is tied to the Earth. Use result.plot().")

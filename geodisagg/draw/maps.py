@@ -53,7 +53,10 @@ def each(atlas: Atlas, items: Sequence[Prediction], scheme: str | None) -> Sheet
     rows = math.ceil(len(panels) / math.ceil(math.sqrt(1.2 * len(panels) / max(atlas.aspect, 1))))
     group = replace(_amounts(label, panels, scheme), columns=math.ceil(len(panels) / rows))
     subtitle = f"{_subtitle(atlas, first)}, for each {run.options.get('each', 'level')}"
-    return map_sheet(atlas, [group], name, subtitle, shrink=max(0.55, min(1, math.sqrt(4 / len(panels)))))
+    notes = (
+        [] if first.zoning is None else [f"The zones differ between the maps. The lines show those of {first.level}."]
+    )
+    return map_sheet(atlas, [group], name, subtitle, notes, shrink=max(0.55, min(1, math.sqrt(4 / len(panels)))))
 
 
 def compare(atlas: Atlas, items: Sequence[Prediction], scheme: str | None) -> Sheet:

@@ -6,7 +6,7 @@ from ..options.fronts import file_keys
 from .settings import NAMES
 
 #: The options of a run that no key may set, because the inventory sets them for all keys.
-SET_BY_INVENTORY = {"fine", "grid", "grid_crs", "each", "areas", "draws"}
+SET_BY_INVENTORY = {"fine", "grid", "grid_crs", "each", "areas", "draws", "unit_id"}
 SET_BY_INVENTORY |= {name for name, definition in DEFINITIONS.items() if definition.group in ("running", "output")}
 
 #: The options that a key without regional statistics may set.

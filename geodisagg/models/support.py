@@ -14,8 +14,8 @@ from .._util.arrays import Bools, Floats, Ints, sums_by
 class Support:
     """The spatial support: m pieces, each in one of N zones and one of n units. Value columns share one support.
 
-    Every piece has a neighbour in ``W`` (unless m is 1), but ``W`` may have several components. A zone or a unit
-    may have no piece.
+    Every piece has a neighbour in ``W``, but ``W`` may have several components. It is empty if m is 1, or if no
+    model needs it. A zone or a unit may have no piece.
     """
 
     W: sparse.csr_array  # m x m, symmetric, 0/1, zero diagonal
@@ -95,7 +95,7 @@ class Support:
         xy = self.xy[kept]
         if not kept.all():
             rows = np.flatnonzero(kept)
-            W = _link_islands(W[rows][:, rows], xy)
+            W = _link_islands(W[rows][:, rows], xy) if W.nnz else W[rows][:, rows]
         return replace(
             self,
             W=W,

@@ -32,8 +32,7 @@ def check_options(command: str, given: Mapping[str, Any], locate: Callable[[Any]
     check_names(command, given)
     if isinstance(given.get("parts"), Mapping):
         given = {**given, "parts": _groups_as_text(given["parts"])}
-    typed = {name: _typed(name, value) for name, value in given.items() if value is not None}
-    typed = {name: value for name, value in typed.items() if not isinstance(value, tuple) or value}
+    typed = typed_options(given)
     if command != "run":
         _use_one_table(typed)
     if typed.get("open_data"):
@@ -66,6 +65,12 @@ def _groups_as_text(groups: Mapping[Any, Any]) -> list[str]:
         for group in _listed(parts) if is_nested else [parts]:
             texts.append(f"{whole}={','.join(map(str, _listed(group)))}")
     return texts
+
+
+def typed_options(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Each option in its own type, without those that are None or an empty list."""
+    typed = {name: _typed(name, value) for name, value in given.items() if value is not None}
+    return {name: value for name, value in typed.items() if not isinstance(value, tuple) or value}
 
 
 def check_names(command: str, names: Iterable[str]) -> None:
@@ -230,9 +235,13 @@ def _check_layers(command: str, options: Options) -> None:
         if is_given(options, first) == is_given(options, second):
             both = Message("{first} or {second},", first=mention(first), second=mention(second))
             raise InputError(f"{command} needs either", both, "and only one of them.")
-    for name in ("parent", "fine_table", "subset", "known", "intensive"):
+    for name in ("parent", "fine_table", "subset", "known", "intensive", "unit_id"):
         if options.grid and is_given(options, name):
             raise InputError(mention(name), Message("needs a {FINE} layer; the cells of {--grid} have no columns."))
+    if options.all_maps and not options.map:
+        raise InputError(Message("Give {--all-maps} or {--no-map}, not both."))
+    if options.crosswalk is not None and options.kind == "mean":
+        raise InputError(Message("{--crosswalk} holds the shares of totals, and this run splits only means."))
     for name, other in _NEEDS.items():
         if is_given(options, name) and not is_given(options, other):
             raise InputError(mention(name), Message("has no meaning without {other}.", other=mention(other)))

@@ -63,6 +63,8 @@ class Options:
                                       Message("use only these rows of {FINE}; COL!=VALUE leaves rows out"), "COL=VALUE")
     zone_id: str | None = _option(None, "text", "layers", "the column that names a zone; rows that share it are one",
                                   "COL", commands=RUN)
+    unit_id: str | None = _option(None, "text", "layers", "the column that names a unit, in messages and in the "
+                                  "crosswalk", "COL", commands=RUN)
     crs: Any = _option(None, "any", "layers", "the CRS of inputs that state none", "CRS")
 
     table: Any = _option(None, "source", "tables", "take the values from this CSV or Excel file", "FILE")
@@ -169,8 +171,12 @@ class Options:
     quiet: bool = _option(False, "switch", "running", "show no progress, summary or warnings")
 
     output: Any = _option(None, "path", "output", "the file to write: .gpkg, .parquet, .csv, .tif or .nc", "OUT")
+    crosswalk: Any = _option(None, "path", "output", "also write each unit's share of each zone's totals, as .csv or "
+                             ".parquet", "FILE", commands=RUN)
     overwrite: bool = _option(False, "switch", "output", "replace an existing output")
     map: bool = _option(True, "switch", "output", "draw no PNG beside the output")
+    all_maps: bool = _option(False, "switch", "output", "draw a PNG for each of many values, in place of one overview",
+                             commands=RUN)
     verbose: bool = _option(False, "switch", "output", "add candidates, coefficients and notes to the summary")
     json: bool = _option(False, "switch", "output", "print the summary as JSON")
 # fmt: on

@@ -24,6 +24,7 @@ from . import statistics
 from .provenance import checksums, recorded
 from .ratios import fit_ratios, ratio_columns, ratio_zone_columns
 from .study import Fitted, Study
+from .weights import zone_weights
 
 
 def assemble(command: str, study: Study, fits: list[Fitted], options: Options, notes: Notes) -> ResultData:
@@ -99,6 +100,7 @@ def assemble(command: str, study: Study, fits: list[Fitted], options: Options, n
         areas=areas,
         stored_draws=_draws(units, predictions, ensembles, options.draws),
         ensembles=ensembles,
+        _weights=(zone_weights(layers, fits, options),) if command == "run" else None,
         run=Run(
             command=command,
             kind=options.kind,

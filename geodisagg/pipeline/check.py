@@ -24,7 +24,9 @@ from ..write.own_layers import check_own_layers, replacing_layers
 from .patterns import without_patterns
 from .prepare import prepare
 from .requests import unit_request, zone_request
+from .series import joint_ledger, joint_notes
 from .study import Study
+from .zonings import find_zonings
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +39,26 @@ class Findings:
 
 
 def inspect_run(options: Options, prepare: Callable[[str, Options, Notes], Study] = prepare) -> Findings:
+    """Where the zones differ by year, the problem features are those of the first zoning that fails, or of the last."""
+    try:
+        zonings = find_zonings(options)
+    except InputError as error:
+        return Findings(Notes(), error, {})
+    if not zonings:
+        return _inspect(options, prepare)
+    found = []
+    first_error = None
+    for zoning in zonings:
+        found.append(_inspect(zoning.options, prepare))
+        if found[-1].error is not None:
+            first_error = InputError(zoning.opening, found[-1].error.message)
+            break
+    notes = Notes(joint_notes(zonings, [own.notes.items for own in found]), found[-1].notes.flagged)
+    notes.ledger.entries = joint_ledger(zonings, [own.notes.ledger.entries for own in found])
+    return Findings(notes, first_error, found[-1].layers)
+
+
+def _inspect(options: Options, prepare: Callable[[str, Options, Notes], Study]) -> Findings:
     notes = Notes()
     try:
         with progress.showing(not options.quiet), parallel.scheduled(options.scheduler):

@@ -35,7 +35,9 @@ from .study import Layers
 Origins = dict[str, tuple[int, Level]]
 
 
-def run_layers(options: Options, notes: Notes, shared: Layers | None = None) -> Layers:
+def run_layers(
+    options: Options, notes: Notes, shared: Layers | None = None, under_grid: gpd.GeoDataFrame | None = None
+) -> Layers:
     """Read COARSE and FINE, or make the cells of a grid, and link them by overlay or by code.
 
     ``shared`` are the layers of an earlier run with the same FINE or the same grid. Its units are used again.
@@ -50,7 +52,10 @@ def run_layers(options: Options, notes: Notes, shared: Layers | None = None) -> 
     origins = _origins(zones, options.each)
     levels = levels_of(origins)
     check = partial(check_size, n_values=len(zones.values), options=options, may_tile=True)
-    units, grid = _units_for(zones.frame, options, notes, check, levels, shared)
+    covered = zones.frame if under_grid is None else under_grid
+    units, grid = _units_for(covered, options, notes, check, levels, shared)
+    if options.unit_id is not None:
+        units = _named_by(units, options.unit_id)
     columns = {} if options.grid is not None else _columns(units, options, levels)
     excluded = _left_out(units, options, notes)
     if options.parent is None:
@@ -134,6 +139,16 @@ def _units_for(
         check_size=check,
     )
     return Units(cells, cells["cell_id"].tolist()), grid
+
+
+def _named_by(units: Units, name: str) -> Units:
+    column = units.resolve(name)
+    ids = texts_of(units.frame[column])
+    if blank := [row for row, code in enumerate(ids, 1) if not code]:
+        where = f"{counted(len(blank), 'row')} ({first_few(blank)})"
+        problem = Message("'{column}' ({--unit-id}) is empty in {where} of {FINE}.", column=column, where=where)
+        raise InputError(problem, "Give each unit a code, or name another column.")
+    return replace(units, ids=ids)
 
 
 def _fine_units(options: Options, notes: Notes, levels: Sequence[Level], shared: Layers | None) -> Units:

@@ -28,22 +28,22 @@ def without_patterns(command: str, options: Options, notes: Notes) -> Options:
     if not columns and not options.mean:
         check_value_counts(options)
         return options
-    means = _expanded(options.mean, columns, ())
-    values = _expanded(getattr(options, field), columns, means)
+    means = expanded(options.mean, columns)
+    values = expanded(getattr(options, field), columns, means)
     options = with_one_kind(replace(options, mean=means, **{field: values}))  # type: ignore[arg-type]
     check_value_counts(options)
     return options
 
 
-def _expanded(names: tuple[str, ...], columns: dict[str, list[str]], taken: tuple[str, ...]) -> tuple[str, ...]:
+def expanded(names: tuple[str, ...], columns: dict[str, list[str]], taken: tuple[str, ...] = ()) -> tuple[str, ...]:
     """Each column once, where it is first named or matched."""
     seen = set(map(folded, taken))
-    expanded: list[str] = []
+    found: list[str] = []
     for name in names:
         new = [column for column in columns.get(name, [name]) if folded(column) not in seen]
-        expanded += new
+        found += new
         seen.update(map(folded, new))
-    return tuple(expanded)
+    return tuple(found)
 
 
 def _other_columns(command: str, options: Options) -> list[str]:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
+import geopandas as gpd
 import numpy as np
 from scipy import sparse
 
@@ -36,18 +37,26 @@ from .requests import reading_of
 from .study import Layers, Study
 from .suspicions import warn_of_table
 from .variables import make_variables
+from .weights import report_ids
 
-_LOADERS = {"run": run_layers, "extend": extend_layers, "validate": validate_layers}
+_LOADERS = {"extend": extend_layers, "validate": validate_layers}
 _COLUMNS_PER_PREDICTION = {"run": 5, "validate": 6, "extend": 8}
 
 
-def prepare(command: str, options: Options, notes: Notes) -> Study:
-    """Do all the work before the first fit. All values and models share it."""
+def prepare(command: str, options: Options, notes: Notes, under_grid: gpd.GeoDataFrame | None = None) -> Study:
+    """Do all the work before the first fit. All values and models share it.
+
+    A grid covers the polygons ``under_grid``, if they are given, in place of the zones.
+    """
     choices = choose_models(command, options)
     areas = None
     if options.areas is not None:
         areas = read_layer(options.areas, role=Message("{--areas}"), notes=notes, reading=reading_of(options))
-    layers = _LOADERS[command](options, notes)
+    if command == "run":
+        layers = run_layers(options, notes, under_grid=under_grid)
+        report_ids(layers, options, notes)
+    else:
+        layers = _LOADERS[command](options, notes)
     report_coverage(layers, options, notes)
     study = study_of(command, layers, options, notes)
     if command == "run":
@@ -84,6 +93,10 @@ def study_of(
     layers = without_excluded(layers, options, notes)
     if layers.uncut is not None:
         W = None  # Pieces that were cut may no longer touch.
+    if W is None and all(choice.family == "naive" for choice in choices):
+        # This model uses no neighbours, and finding them would take much of its time.
+        n_pieces = len(layers.pieces.unit)
+        W = sparse.csr_array((n_pieces, n_pieces))
 
     check_size(len(layers.units), n_values=len(layers.origins), options=options)
     by_level = measuring(layers, levels, options, notes)

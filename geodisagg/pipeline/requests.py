@@ -46,7 +46,7 @@ def unit_request(options: Options, levels: Sequence[Level] = (Level(),)) -> Unit
     numbers += [covariate for covariate in options.covariates if isinstance(covariate, str)]
     numbers += [*options.intensive, *options.known]
 
-    labels = [split_pair(options.parent or "")[1], options.region, *condition_columns(options.subset)]
+    labels = [split_pair(options.parent or "")[1], options.region, options.unit_id, *condition_columns(options.subset)]
     if one_layer:
         labels.append(split_pair(options.totals_key or "")[0])
 

@@ -41,7 +41,7 @@ _FRONT = {
     "extend": f"FINE VALUE KIND {_USUAL}",
     "validate": f"FINE TRUTH KIND PARENT BLOCK {_USUAL}",
 }
-_NOT_ASKED = ("quiet", "json", "map", "output", "overwrite")
+_NOT_ASKED = ("quiet", "json", "map", "all_maps", "output", "overwrite")
 _TABLES = ("table", "fine_table", "totals")  # as files: geodisagg reads more of their layouts than QGIS does
 _LAYERS = {
     "landcover": ("polygon", "raster"),
@@ -53,7 +53,7 @@ _LAYERS = {
 # Options that name a plain column, and the layer that has it. The rest are typed, as they may be more than that.
 _COLUMN_OF = {
     **dict.fromkeys(("value", "mean", "zone_id", "zone_se"), "COARSE"),
-    **dict.fromkeys(("truth", "weight", "known", "parts_of", "covariate", "intensive"), "FINE"),
+    **dict.fromkeys(("truth", "weight", "known", "parts_of", "covariate", "intensive", "unit_id"), "FINE"),
     "source_amount": "SOURCES",
 }
 _WIDGETS = {"switch": "switch", "count": "count", "path": "file"}
@@ -200,6 +200,8 @@ def _option(name: str, definition: Definition, command: str) -> DialogField:
         many=definition.form in ("texts", "pairs", "fix"),
         once=definition.form not in ("texts", "pairs", "fix"),
     )
+    if name == "crosswalk":
+        return replace(field, widget="text")  # A dialog's field for files picks one that exists.
     if name in _TABLES:
         return replace(field, widget="file")
     if definition.form == "source":

@@ -80,6 +80,8 @@ LABELS = {
     "BLOCK": "Or a size of squares, such as 20km",
     "SUBSET": "Use only these units: COL=VALUE",
     "ZONE_ID": "Field that names a zone",
+    "UNIT_ID": "Field that names a unit",
+    "CROSSWALK": "Also write the weights to this .csv file",
     "CRS": "CRS of inputs that state none",
     "TABLE": "Table of the values",
     "KEY": "Table: code that joins it",

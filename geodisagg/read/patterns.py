@@ -38,6 +38,13 @@ def columns_for_patterns(
     A joined table is searched before its layer. No pattern matches ``others``, the columns that have another job.
     """
     tables = _tables(request, role, [name for name in names if not is_pattern(name)])
+    return patterns_in_tables(tables, names, others, notes)
+
+
+def patterns_in_tables(
+    tables: Sequence[Table], names: Sequence[str], others: Collection[str], notes: Notes
+) -> dict[str, list[str]]:
+    """The same for tables that are read already. Each pattern takes its columns from the first that has any."""
     found = {}
     for pattern in filter(is_pattern, names):
         if any(table.columns_for(pattern) for table in tables):

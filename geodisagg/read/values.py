@@ -135,6 +135,11 @@ def record_repeats(found: Numbers, group: Ints, ids: list[str], notes: Notes) ->
         notes.ledger.account("values", name).set_aside("in further rows of one zone", repeats["amount"], names)
 
 
+def level_name(name: str, level: str) -> str:
+    """``horses_2019``."""
+    return "_".join([name, *re.findall(r"\w+", level)])
+
+
 def _add_levels(found: Numbers, name: str, numbers: Floats, levels: list[str], notes: Notes) -> list[str]:
     """Add a value for each level that has any number, and return their keys."""
     empty = np.isnan(numbers).all(axis=0)
@@ -146,6 +151,6 @@ def _add_levels(found: Numbers, name: str, numbers: Floats, levels: list[str], n
         )
     keys = []
     for at in np.flatnonzero(~empty):
-        keys.append(free_name("_".join([name, *re.findall(r"\w+", levels[at])]), found.values))
+        keys.append(free_name(level_name(name, levels[at]), found.values))
         found.values[keys[-1]], found.levels[keys[-1]] = numbers[:, at].copy(), (name, levels[at])
     return keys

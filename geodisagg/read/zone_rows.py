@@ -16,6 +16,7 @@ from .tables.conditions import condition_columns
 from .tables.join import Join, join_table, split_pair
 from .tables.levels import levels_of, refuse_repeated_levels
 from .tables.table import Table, Wanted, pick_rows, table_of, whole_table
+from .zonings import changing_shapes
 
 
 def wanted_of(request: ZoneRequest, role: Text, key: str | None, codes: Sequence[str] = ()) -> Wanted:
@@ -61,6 +62,10 @@ def rows_with_join(
     own = pick_rows(table_of(layer, label, Wanted(Message("{COARSE}"))), of_layer, notes)
     if of_layer:
         layer = layer.iloc[own.frame.index - 1]
+    if request.each is not None and matching_columns(layer, request.each):
+        # The layer may repeat a zone's polygon for each level, and the table has the numbers of all levels.
+        is_repeat = pd.Series(list(zip(texts_of(layer[column]), layer.geometry.to_wkb(), strict=True))).duplicated()
+        layer = layer[~is_repeat.to_numpy()]
     table = pick_rows(table, of_table, notes)
     return layer, own, join_zones(texts_of(layer[column]), table, theirs, column_of(column, label), request, layer)
 
@@ -68,7 +73,8 @@ def rows_with_join(
 def _shared_out(where: Sequence[str], table: Table, layer: Any, key: Any, label: Text) -> tuple[list[str], list[str]]:
     """The conditions on the table, and those on the layer.
 
-    A column that both have is the table's, and the layer's too if it tells apart rows of one code there.
+    A column that both have is the table's, and the layer's too if it tells apart rows of one code there, or
+    polygons that lie on each other.
     """
     of_table, of_layer = [], []
     for condition, name in zip(where, condition_columns(where), strict=True):
@@ -76,7 +82,8 @@ def _shared_out(where: Sequence[str], table: Table, layer: Any, key: Any, label:
         if table.columns_for(name) or name.startswith("#"):
             of_table.append(condition)
             codes = texts_of(layer[key])
-            if own and len(set(zip(codes, texts_of(layer[own[0]]), strict=True))) > len(set(codes)):
+            splits_codes = own and len(set(zip(codes, texts_of(layer[own[0]]), strict=True))) > len(set(codes))
+            if splits_codes or (own and changing_shapes(layer, own[0], [key])):
                 of_layer.append(condition)
         elif own:
             of_layer.append(condition)

@@ -6,11 +6,12 @@ first class also holds its lower edge.
 
 import math
 import warnings
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._util.arrays import Floats, Ints
+from .._util.arrays import Bools, Floats, Ints
 from ..errors import InputError, suggest
 
 # ColorBrewer's YlGnBu, RdPu and RdBu (Cynthia Brewer, Apache 2.0), which stay apart under colour blindness.
@@ -27,12 +28,12 @@ _OWN_CLASS = 0.05  # the share of zeros that earns them a class
 _UNEQUAL = 1.5
 
 
-def class_breaks(values: ArrayLike, k: int = 7) -> Floats:
+def class_breaks(values: ArrayLike, k: int = 7, sample_size: int = _SAMPLE) -> Floats:
     """The edges of at most k classes, from the least finite value to the greatest, with round numbers between.
 
     They are Fisher-Jenks natural breaks on a scale that is linear for small values and logarithmic for large ones,
     so a few cities do not push everything else into one class. Many zeros get a class of their own, ``[0, 0]``.
-    A constant gives one class, and no finite value gives no edges.
+    A constant gives one class, and no finite value gives no edges. The time grows with the square of ``sample_size``.
     """
     data = np.sort(_finite(values))
     if not len(data):
@@ -40,9 +41,9 @@ def class_breaks(values: ArrayLike, k: int = 7) -> Floats:
     if data[-1] - data[0] <= 1e-9 * max(abs(data[0]), abs(data[-1])) or k < 2:
         return data[[0, -1]]
     if data[0] == 0 and np.mean(data == 0) >= _OWN_CLASS:
-        return np.concatenate([[0, 0], class_breaks(data[data > 0], k - 1)[1:]])
-    sample = _thinned(data, _SAMPLE)
-    if len(data) > _SAMPLE and len(np.unique(sample)) > 2 * k:
+        return np.concatenate([[0, 0], class_breaks(data[data > 0], k - 1, sample_size)[1:]])
+    sample = _thinned(data, sample_size)
+    if len(data) > sample_size and len(np.unique(sample)) > 2 * k:
         sample = sample[1:-1]  # the extremes stand for one value each, and would take a class for it
     sizes = np.abs(data[data != 0])
     knee = max(np.median(sizes) / 2, np.quantile(sizes, 0.99) / 1000)
@@ -91,19 +92,34 @@ def fisher_jenks(ordered: Floats, k: int) -> Ints:
     """The position of the last value in each of the k classes that have the least sum of squares within them."""
     centred = ordered - ordered.mean()
     sums, squares = (np.concatenate([[0], np.cumsum(power)]) for power in (centred, centred**2))
+    # A row for each end of a class, and a column for each start. A table has hundreds of styles, so the two square
+    # arrays are used again at each step.
     ends = np.arange(len(sums))
-    count = ends - ends[:, None]
-    within = squares - squares[:, None] - (sums - sums[:, None]) ** 2 / np.maximum(count, 1)
-    within[count <= 0] = np.inf
-    best, starts = within[0], []
+    counts, is_empty = _class_sizes(len(sums))
+    total = sums[:, None] - sums
+    total *= total
+    total /= counts
+    within = squares[:, None] - squares
+    within -= total
+    within[is_empty] = np.inf
+    best = within[:, 0]
+    starts = []
     for _ in range(k - 1):
-        total = best[:, None] + within
-        starts.append(total.argmin(axis=0))
-        best = total.min(axis=0)
+        np.add(within, best, out=total)
+        starts.append(total.argmin(axis=1))
+        best = total[ends, starts[-1]]
     stops = [len(ordered)]
     for start in reversed(starts):
         stops.append(start[stops[-1]])
     return np.array(stops[::-1]) - 1
+
+
+@lru_cache(maxsize=2)
+def _class_sizes(n_ends: int) -> tuple[Floats, Bools]:
+    """For each end and start of a class: its number of values, but at least one, and whether it has none."""
+    ends = np.arange(n_ends, dtype=float)
+    counts = ends[:, None] - ends
+    return np.maximum(counts, 1), counts <= 0
 
 
 def classify(values: ArrayLike, edges: Floats) -> Ints:

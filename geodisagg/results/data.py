@@ -10,9 +10,10 @@ from .._util.ledger import Entry
 from .._util.notes import Note
 from .._version import __version__
 from .cells import CellFigures, CellSummary
+from .crosswalk import ZoneWeights, crosswalk_frame
 from .ensemble import Ensemble
 from .ledger import as_frame
-from .names import Prediction
+from .names import ZONE_ROW, ZONING, Prediction
 from .rows import OriginalRows
 
 
@@ -58,6 +59,7 @@ class ResultData:
     ensembles: dict[str, Ensemble] = field(default_factory=dict)  # by prefix; a file does not keep them
     _original_rows: OriginalRows | None = None  # by which draws find their units, whatever is done to `fine`
     _cells: CellSummary | None = None  # set if the units were written in tiles, and `fine` only gives a view of them
+    _weights: tuple[ZoneWeights, ...] | None = None  # of the crosswalk, for each zoning; a file does not keep them
 
     def __post_init__(self) -> None:
         if self._original_rows is None and (self.ensembles or self.stored_draws is not None):
@@ -72,6 +74,21 @@ class ResultData:
     def warnings(self) -> list[str]:
         """The run's warnings, as a list of sentences."""
         return [note.text for note in self.run.notes if note.level == "warning"]
+
+
+def crosswalk_of(result: ResultData) -> pd.DataFrame:
+    return crosswalk_frame(result._weights)
+
+
+def with_own_zones(result: ResultData, item: Prediction) -> ResultData:
+    """Where the zones differ by year, the result with only those of one prediction."""
+    if item.zoning is None or ZONING not in result.coarse:
+        return result
+    is_own = (result.coarse[ZONING] == item.zoning).to_numpy()
+    fine = result.fine
+    if (name := f"{ZONE_ROW}_{item.zoning}") in fine:
+        fine = fine.assign(**{ZONE_ROW: (fine[name] - is_own.argmax()).clip(lower=-1)})
+    return replace(result, fine=fine, coarse=result.coarse[is_own])
 
 
 def tiled_cells(result: ResultData) -> CellSummary | None:

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 ZONE_ROW = "zone_row"
+ZONING = "zoning"  # the column of `coarse` that tells the sets of zones apart, where they differ by year
 _FINE = {
     "pred": "prediction",
     "se": "standard error",
@@ -41,6 +42,7 @@ class Prediction:
     weight: str | None = None  # of a mean, the column of predictions that weighs it
     operands: tuple[str, ...] = ()  # of a ratio, the prefixes of its numerator and its denominator
     correlation: float = 0.0  # of their errors, as far as their draws do not hold it
+    zoning: str | None = None  # where the zones differ by level, the first level that has the same zones
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "operands", tuple(self.operands))  # JSON gives a list

@@ -53,7 +53,11 @@ def aggregate(result: ResultData, source: Any, count: int | None, seed: int | No
     predictions = _sampled(result)
     if result.ensembles:
         usual = max(result.run.options.get("draws", 0), DEFAULT_DRAWS)
-        sums = sums_over(polygons, list(result.ensembles.values()), count or usual, seed, notes)
+        sums = {}
+        for zoning in dict.fromkeys(item.zoning for item in predictions):
+            prefixes = {item.prefix for item in predictions if item.zoning == zoning}
+            ensembles = [ensemble for prefix, ensemble in result.ensembles.items() if prefix in prefixes]
+            sums |= sums_over(polygons, ensembles, count or usual, seed, notes)
     else:
         sums = _stored_sums(result, polygons, count, seed, notes)
     areas = with_columns(polygons, polygon_columns(predictions, sums), "the polygons", notes)

@@ -17,6 +17,7 @@ from ..options.families import choose_models
 from ..pipeline.footprint import run_bytes
 from ..pipeline.knowledge import is_per_cent
 from ..pipeline.requests import zone_request
+from ..pipeline.zonings import find_zonings
 from ..read.zones import Zones, load_zones
 from ..write.output import RASTER_SUFFIXES
 from .blocks import TILE_SIDE, side_for
@@ -54,7 +55,7 @@ def plan_tiles(command: str, options: Options) -> Plan | None:
     """The plan for a grid that is large, or None for an ordinary run. Refuse a run that can be neither."""
     forced = _forced_side()
     as_raster = options.output is not None and options.output.suffix.lower() in RASTER_SUFFIXES
-    if command != "run" or options.grid is None or not as_raster:
+    if command != "run" or options.grid is None or not as_raster or find_zonings(options):
         return None
     zones = load_zones(zone_request(options), Notes())
     if not isinstance(zones.frame, gpd.GeoDataFrame):
@@ -101,6 +102,8 @@ def _obstacles(options: Options, zones: Zones) -> list[Text | Mention]:
         for name in definitions("run")
         if is_given(options, name) and name not in taken and DEFINITIONS[name].group not in _TAKEN_GROUPS
     ]
+    if options.crosswalk is not None:
+        obstacles.append(mention("crosswalk"))
     families = dict.fromkeys(model.family for model in choose_models("run", options))
     obstacles += [f"the model {family}" for family in families if family not in MOST_BLOCKS]
     for name, values in zones.values.items():

@@ -53,6 +53,14 @@ RESULT_FORMATS = Formats(
     },
     choices="Use .gpkg (everything, styled for QGIS), .parquet or .csv, or for a grid .tif or .nc.",
 )
+TABLE_FORMATS = Formats(
+    package="geodisagg.write",
+    writers={
+        ".csv": Writer("plain_table", "write_csv"),
+        ".parquet": Writer("plain_table", "write_parquet", library=("pyarrow.parquet", "parquet", "Writing Parquet")),
+    },
+    choices="Use .csv or .parquet.",
+)
 
 
 def check_output(

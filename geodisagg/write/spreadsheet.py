@@ -12,7 +12,7 @@ from ..geometry.geodesy import Ruler
 from ..geometry.measure import plane_figures
 from ..geometry.shapes import centroids, extent
 from ..results.data import ResultData
-from .flat import field_names, flatten
+from .flat import FlatTable, field_names, flatten
 
 # A spreadsheet runs a cell that starts like this, unless it is a plain signed number.
 _FORMULA = "[\\s\xa0]*[=+@＝＋－＠\t\r-]"
@@ -20,12 +20,17 @@ _NUMBER = r"[+-][0-9]+([.,][0-9]+)?"
 
 
 def write(result: ResultData, path: Path) -> None:
-    """Numbers get as many digits as restore them exactly. In place of the shapes come their centroids, x and y."""
+    """In place of the shapes come their centroids, x and y."""
     table = flatten(result.fine)
     if table.shapes is not None:
         x, y = centres_of(table.shapes, table.crs).T
         table.add("x", x)
         table.add("y", y)
+    write_table(table, path)
+
+
+def write_table(table: FlatTable, path: Path) -> None:
+    """Numbers get as many digits as restore them exactly."""
     frame = table.frame()
     texts = [name for name, column in table.fields.items() if isinstance(column.dtype, pd.StringDtype)]
     for name in texts:

@@ -5,15 +5,12 @@ give the very coefficients that a fit on all the cells would. A fit on blocks wo
 typical density of a block are not those of a cell.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from .._util.arrays import Floats, Ints, sums_by
+from .._util.arrays import Floats, Ints
 from ..models.auto.blend import EVIDENCE_SCALE, LOSS_POWER
 from ..models.auto.candidates import ADDITIVE_VARIANCE_POWER
 from ..models.auto.pairs import find_pairs
-from ..models.auto.spatial_effect import fit_spatial_effect
 from ..models.auto.trend import Terms, fit_trend
 from ..models.base import Fit, Problem
 
@@ -25,14 +22,11 @@ def additive_weight(fit: Fit) -> float:
     return sum(float(row["weight"]) for row in fit.candidates if row["candidate"] in _ADDITIVE_CANDIDATES)
 
 
-@dataclass(frozen=True, eq=False)
-class Additive:
-    coefficients: Floats
-    field: Floats  # the spatial effect in each block, on the log scale; NaN in a block without pieces
+def fit_additive(problem: Problem, columns: Floats, typical: Floats, plain: Ints, surroundings: Ints) -> Floats:
+    """The coefficients of a blend of the trends without and with the surroundings.
 
-
-def fit_additive(problem: Problem, columns: Floats, typical: Floats, plain: Ints, surroundings: Ints) -> Additive:
-    """Blend the trends without and with the surroundings. ``typical`` is each column's density where it is found."""
+    ``typical`` is each column's density where it is found.
+    """
     support = problem.support
     z = problem.constraints.z
     pairs = find_pairs(support, z, problem.observed)
@@ -46,11 +40,4 @@ def fit_additive(problem: Problem, columns: Floats, typical: Floats, plain: Ints
         coefficients /= (columns @ coefficients).sum()
         held_out.append(trend.held_out)
     evidence_weight = (pairs.evidence / (pairs.evidence + EVIDENCE_SCALE)) ** 2
-    blend = pairs.weigh(held_out, LOSS_POWER * evidence_weight) @ candidates
-
-    pieces = columns @ blend
-    pieces *= z[problem.observed].sum() / (support.C @ pieces)[problem.observed].sum()
-    effect = fit_spatial_effect(support, z, pieces, np.zeros(len(z)), predict=False)
-    weighted = sums_by(support.unit, support.share * np.log(effect.multiplier), support.n_units)
-    with np.errstate(invalid="ignore"):
-        return Additive(blend, weighted / sums_by(support.unit, support.share, support.n_units))
+    return pairs.weigh(held_out, LOSS_POWER * evidence_weight) @ candidates

@@ -1,7 +1,5 @@
 """The weights of `auto` for cells, from its fit on blocks."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from .._util.arrays import Floats, sums_by
@@ -57,17 +55,22 @@ def learnt_weights(fitted: Fitted, by_proxy: Floats, zone_sums: Floats, survey: 
     if not is_signed:
         coefficients[(coefficients * zone_sums).sum(axis=1) <= 0] = by_area
     floor = background if is_signed else 0.0
-    trend = np.maximum(np.einsum("ij,ij->i", coefficients[support.zone], survey.sums[kept]), floor * size)
-    weights = Weights(coefficients, floor, fit_field(support, amounts, trend, size), survey.blocks.side)
-    return weights if is_signed else _with_additive(weights, trend, fitted, survey)
+
+    def trend(coefficients: Floats) -> Floats:
+        return np.maximum(np.einsum("ij,ij->i", coefficients[support.zone], survey.sums[kept]), floor * size)
+
+    if not is_signed:
+        coefficients = _with_additive(coefficients, float(trend(coefficients).sum()), fitted, survey)
+    field = fit_field(problem, trend(coefficients) / survey.mass[kept])
+    return Weights(coefficients, floor, field, survey.blocks.side)
 
 
-def _with_additive(weights: Weights, trend: Floats, fitted: Fitted, survey: Survey) -> Weights:
-    """Give the weight of the additive candidates to their fit for cells. ``trend`` is what ``weights`` sum to."""
+def _with_additive(coefficients: Floats, total: float, fitted: Fitted, survey: Survey) -> Floats:
+    """Give the weight of the additive candidates to their fit for cells. ``total`` is the sum of the trend so far."""
     share = additive_weight(fitted.fit)
     formulas = survey.walk.formulas
     if share < _LEAST_ADDITIVE_WEIGHT or not formulas.names:
-        return weights
+        return coefficients
     kept = ~fitted.variable.facts.masked
     sums = survey.sums[kept]
     typical = survey.squares / np.maximum(sums.sum(axis=0), 1e-300)
@@ -77,7 +80,4 @@ def _with_additive(weights: Weights, trend: Floats, fitted: Fitted, survey: Surv
     plain = np.array([*range(1 + len(formulas.names)), *map(formulas.column_of, terms)])
     surroundings = np.arange(formulas.n_columns - 2 * len(formulas.names), formulas.n_columns)
     additive = fit_additive(fitted.problem, sums / survey.mass[kept, None], typical, plain, surroundings)
-    scaled = additive.coefficients * trend.sum() / (sums @ additive.coefficients).sum()
-    assert weights.field is not None
-    field = share * additive.field + (1 - share) * np.nan_to_num(weights.field)
-    return replace(weights, coefficients=share * scaled + (1 - share) * weights.coefficients, field=field)
+    return share * additive * total / (sums @ additive).sum() + (1 - share) * coefficients

@@ -2,24 +2,21 @@
 
     weight of a cell = (sum of its columns times coefficients) * exp(field)
 
-Only the fit's predictions and residuals are used, so this holds however the model made them. The coefficients are those
-that come nearest to its trend. The field is what they leave unexplained, and it is interpolated between the blocks.
+The coefficients are those that come nearest to the fit's trend. The field is fitted anew to the trend that they give,
+so it is smooth, and has nothing of the pattern of the blocks.
 """
 
 import numpy as np
-from scipy import sparse
 from scipy.optimize import nnls
-from scipy.sparse.linalg import cg
 
-from .._util.arrays import Bools, Floats, sums_by
-from ..models.support import Support
+from .._util.arrays import Floats, sums_by
+from ..models.auto.spatial_effect import fit_spatial_effect
+from ..models.base import Problem
 
 _ROUNDS = 25
 _CONVERGED = 1e-7
-# In the weights of the regression and in the field, a density counts as at least this share of the mean density.
+# In the weights of the regression, a density counts as at least this share of the mean density.
 _LEAST_DENSITY = 0.02
-# This keeps the levels of the zones from drifting over a large map.
-_LEVEL_RIDGE = 1e-3
 
 
 def fit_coefficients(columns: Floats, amounts: Floats) -> Floats:
@@ -56,34 +53,12 @@ def fit_coefficients(columns: Floats, amounts: Floats) -> Floats:
     return to_columns @ coefficients * amounts.sum()
 
 
-def fit_field(support: Support, amounts: Floats, trend: Floats, size: Floats) -> Floats:
-    """The log of the ratio of prediction to trend in each block, without the steps at the borders of zones.
-
-    Each zone is rescaled to its value later. So its level is free, and is chosen to make the field continuous.
-    """
-    zone = support.zone
-    zone_amount = sums_by(zone, amounts, support.n_zones)[zone]
-    zone_trend = sums_by(zone, trend, support.n_zones)[zone]
-    used = (zone_amount > 0) & (zone_trend > 0)
-    floor = _LEAST_DENSITY * zone_trend * size / sums_by(zone, size, support.n_zones)[zone]
-    logs = np.zeros(support.n_pieces)
-    rescaled = amounts[used] * zone_trend[used] / zone_amount[used]
-    logs[used] = np.log((rescaled + floor[used]) / (trend[used] + floor[used]))
-    logs += _zone_levels(support, logs, used)[zone]
-    weight = support.share * used
+def fit_field(problem: Problem, trend: Floats) -> Floats:
+    """The spatial effect that goes with a trend on the pieces: its log in each block, or NaN in one without pieces."""
+    support = problem.support
+    z = problem.constraints.z
+    trend = trend * z[problem.observed].sum() / (support.C @ trend)[problem.observed].sum()
+    effect = fit_spatial_effect(support, z, trend, np.zeros(len(z)), predict=False)
+    weighted = sums_by(support.unit, support.share * np.log(effect.multiplier), support.n_units)
     with np.errstate(invalid="ignore"):
-        return sums_by(support.unit, weight * logs, support.n_units) / sums_by(support.unit, weight, support.n_units)
-
-
-def _zone_levels(support: Support, logs: Floats, used: Bools) -> Floats:
-    """The constants for the zones that make the squared differences between neighbouring pieces least."""
-    links = support.W.tocoo()
-    across = (support.zone[links.row] != support.zone[links.col]) & used[links.row] & used[links.col]
-    one = links.row[across]
-    other = links.col[across]
-    weight = np.minimum(support.share[one], support.share[other])
-    shape = (support.n_zones, support.n_zones)
-    between = sparse.csr_array((weight, (support.zone[one], support.zone[other])), shape)
-    diagonal = between.sum(axis=1) * (1 + _LEVEL_RIDGE) + 1e-12
-    steps = sums_by(support.zone[one], weight * (logs[other] - logs[one]), support.n_zones)
-    return cg(sparse.diags_array(diagonal) - between, steps, M=sparse.diags_array(1 / diagonal), maxiter=1000)[0]
+        return weighted / sums_by(support.unit, support.share, support.n_units)

@@ -90,7 +90,7 @@ def _swept(starts: Floats, ends: Floats, owner: Ints, bounds: Floats, width: int
         return Coverage(polygon.repeat(length)[met], shift.repeat(length)[met] + met, fraction[met])
 
     # In large polygons, the fraction stays the same over long runs of pixels.
-    starts, step_at = np.unique(places, return_inverse=True)
+    starts, step_at = np.unique(places.astype(np.int64, copy=False), return_inverse=True)
     fraction = np.cumsum(sums_by(step_at, steps, len(starts)))
     met = np.flatnonzero(fraction[:-1] > _ROUNDING)
     run_length = np.diff(starts)[met]

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._util.arrays import Floats, sums_by
-from .auto.intervals import interval_ends
 from .base import Z_LEVEL, Fit, Problem
 from .constraints.bounds import unit_bounds
 from .constraints.facts import Facts
@@ -154,6 +153,8 @@ def _of_part(mean: Floats, variance: Floats, floor: Floats, cap: Floats) -> tupl
 
 def bounded_interval(mean: Floats, variance: Floats, floor: Floats, cap: Floats) -> tuple[Floats, Floats]:
     """An interval that treats both bounds alike, so that those of two parts of a whole mirror each other."""
+    from .auto.intervals import interval_ends  # This loads the compiler, which `naive` does not need.
+
     lo, hi = interval_ends(mean, variance, floor, cap, 0)
     capped = np.isfinite(cap)
     mirrored = interval_ends(-mean[capped], variance[capped], -cap[capped], -floor[capped], 0)

@@ -4,7 +4,6 @@ import numpy as np
 from scipy.special import fdtri
 
 from .._util.arrays import Floats
-from .auto.intervals import MIN_SHAPE
 from .base import LEVEL, Z_LEVEL, Fit, Problem
 from .part_errors import bounded_interval
 
@@ -33,6 +32,8 @@ def ratio_interval(ratio: Floats, above: Floats, below: Floats, covariance: Floa
     ``above`` and ``below`` are the variances that the numerator and the denominator would each give the ratio alone.
     A positive ratio is taken as one of two gamma variables, whose variances are scaled to give the joint one.
     """
+    from .auto.intervals import MIN_SHAPE  # This loads the compiler, which `naive` does not need.
+
     variance = np.maximum(above + below - 2 * covariance, 0)
     se = np.sqrt(variance)
     lo = ratio - Z_LEVEL * se

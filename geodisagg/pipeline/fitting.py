@@ -10,7 +10,6 @@ from .._util.notes import Note, Notes
 from .._util.parallel import map_tasks
 from ..errors import InputError
 from ..messages import Message
-from ..models.auto.proxy import with_proxy
 from ..models.base import Fit, HeldOut, Model, Problem
 from ..models.completion import Completed, Unmet, complete
 from ..models.constraints.margins import Margins
@@ -72,7 +71,11 @@ def _problem(study: Study, variable: Variable, whole: Completed | None) -> Probl
     problem = study.problem(variable)
     if whole is not None:
         problem = replace(problem, proxy=np.nan_to_num(whole.fit.pieces)[~variable.facts.masked])
-    return problem if "proxy" in FAMILIES[variable.model.family].knowledge else with_proxy(problem)
+    if "proxy" in FAMILIES[variable.model.family].knowledge:
+        return problem
+    from ..models.auto.proxy import with_proxy  # This loads the compiler, which `naive` does not need.
+
+    return with_proxy(problem)
 
 
 def _fit_each(

@@ -28,7 +28,15 @@ BLOCK = re.compile(r"(?ms)^(?: *<!-- (not run|file): ([^\n]+) -->\n)?( *)```(\w*
 # What a page says of its results, checked after its last block.
 CLAIMS = {
     "changed-boundaries": "assert errors['with the census'] < 0.8 * errors['land cover alone']",
-    "from-tobler": "assert (ours.cattle_pred / theirs.cattle - 1).abs().max() < 1e-3",
+    "census-table": "assert np.allclose(fine.filter(regex='^age_.*_pred').sum(axis=1), fine.people_pred)",
+    "crosswalks": "assert moved.voters.tolist() == [300, 500]",
+    "election-results": "assert (fine.filter(regex='^party_._pred').sum(axis=1) == fine.votes_pred).all()",
+    "from-tobler": """
+        assert (ours.cattle_pred / theirs.cattle - 1).abs().max() < 1e-3
+        import numpy as np
+        by_class = area_interpolate(source, target, categorical_variables=["province"]).drop(columns="geometry")
+        assert np.allclose(shares[by_class.columns + "_pred"], by_class, atol=1e-3)
+    """,
     "suppressed-cells": """
         filled = gpd.read_file("filled.gpkg", layer="fine").dropna(subset="published")
         assert (filled.cattle_pred == filled.published).all() and set(filled.cattle_status) == {"known"}

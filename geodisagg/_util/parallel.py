@@ -2,7 +2,7 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
@@ -85,7 +85,9 @@ def map_tasks(
     return answers
 
 
-def stream_tasks(function: Callable[[Item], Answer], items: Iterable[Item], label: str, total: int) -> Iterator[Answer]:
+def stream_tasks(
+    function: Callable[[Item], Answer], items: Iterable[Item], label: str, total: int
+) -> Generator[Answer, None, None]:
     """Like `map_tasks`, for more items and answers than memory holds. The answers come in the order of the items.
 
     Only a few tasks run ahead of the caller. Close the iterator to stop them.

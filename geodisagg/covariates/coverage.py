@@ -90,10 +90,10 @@ def _swept(starts: Floats, ends: Floats, owner: Ints, bounds: Floats, width: int
         return Coverage(polygon.repeat(length)[met], shift.repeat(length)[met] + met, fraction[met])
 
     # In large polygons, the fraction stays the same over long runs of pixels.
-    starts, step_at = np.unique(places.astype(np.int64, copy=False), return_inverse=True)
+    starts, step_at = np.unique(places, return_inverse=True)
     fraction = np.cumsum(sums_by(step_at, steps, len(starts)))
     met = np.flatnonzero(fraction[:-1] > _ROUNDING)
-    run_length = np.diff(starts)[met]
+    run_length = np.diff(starts)[met].astype(np.int64)
     run_row = np.searchsorted(np.cumsum(length), starts[met], side="right")
     pixel = (starts[met] + shift[run_row] - (np.cumsum(run_length) - run_length)).repeat(run_length)
     pixel += np.arange(len(pixel))

@@ -51,7 +51,7 @@ class Glancing:
         sums = {end: self._sums(np.where(known, images[end], 0)) for end in ("pred", "se") if end in images}
         with np.errstate(invalid="ignore"):
             counts = self._sums(known)
-            means = {end: own / counts for end, own in sums.items()}
+            means: dict[str, Floats] = {end: own / counts for end, own in sums.items()}
         chosen = np.flatnonzero(known.ravel()[:: self.step]) * self.step
         width = images["hi"].flat[chosen] - images["lo"].flat[chosen] if "hi" in images else np.nan * chosen
         return Glance(
@@ -77,7 +77,7 @@ def overview(
     for tile, glances in seen:
         shown = np.any([np.isfinite(glance.means["pred"]) for glance in glances], axis=0)
         row, col = np.nonzero(shown)
-        columns = {"row": row + tile.top // side, "col": col + tile.left // side}
+        columns: dict[str, Any] = {"row": row + tile.top // side, "col": col + tile.left // side}
         for item, glance in zip(predictions, glances, strict=True):
             columns |= {item.column(end): image[shown] for end, image in glance.means.items()}
         frames.append(pd.DataFrame(columns))

@@ -56,9 +56,10 @@ class RasterReader:
             return self._pixels(tile, self.offset, areas)
         setting = Setting(_as_pieces(tile, cells, areas), (), Notes(), Reading(missing=self.missing))
         sums = tallied(self.bands, tally_classes if self.stat == "classes" else tally_values, setting).sums
-        nothing = np.zeros(len(cells))
+        nothing: Floats = np.zeros(len(cells))
+        columns: list[Floats]
         if self.stat == "classes":
-            columns = [sum((sums.get(code, 0) for code in codes), nothing) for codes in self.classes]
+            columns = [sum((sums.get(code, nothing) for code in codes), nothing) for codes in self.classes]
         elif self.stat == "sum":
             columns = [sums.get("sum", nothing)]
         else:

@@ -67,7 +67,7 @@ def _zone_values(fitted: Fitted, is_total: bool) -> Floats:
 def _base_proxy(fitted: Fitted, zone_sums: Floats, amounts: Floats, survey: Survey) -> Floats:
     """For each zone, the coefficients that share out its amount by the base proxy alone. They are zero without one."""
     formulas = survey.walk.formulas
-    coefficients = np.zeros(zone_sums.shape)
+    coefficients: Floats = np.zeros(zone_sums.shape)
     names = {row["candidate"] for row in fitted.fit.candidates}
     if fitted.variable.model.proxy is not None:
         coefficients = formulas.proxy_coefficients(fitted.variable.model.proxy, zone_sums)
@@ -98,7 +98,7 @@ def _weights(fitted: Fitted, zone_sums: Floats, survey: Survey) -> Weights:
 def _sum_weights(all_weights: Sequence[Weights], zone_mass: Floats, survey: Survey) -> dict[int, Floats]:
     """For those weights that have a field, by their position: rows of sums in each piece, as `_sums_by_piece` gives."""
     with_field = {number: weights for number, weights in enumerate(all_weights) if weights.field is not None}
-    sums = {number: np.zeros((5, len(survey.mass))) for number in with_field}
+    sums: dict[int, Floats] = {number: np.zeros((5, len(survey.mass))) for number in with_field}
 
     def near(tile: Tile) -> tuple[list[Weights], Floats]:
         return [weights.near(tile, survey.blocks) for weights in with_field.values()], zone_mass[tile.zone]

@@ -117,7 +117,7 @@ def carry_down(fitted: Fitted, cells: Spread, base: Weights, by_base: Floats) ->
     at_scale_one = unit_variance(pred, support.scale, support.share)
     stated = np.nan_to_num(fitted.fit.se) ** 2
     count_step = _count_step(fitted, pred, values, stated)
-    doubt = _doubt(fitted) * base.coefficients.any(axis=1)
+    doubt = np.where(base.coefficients.any(axis=1), _doubt(fitted), 0.0)
     beside_scale = count_step * pred + doubt[zone] * disagreement(pred, by_base[~facts.masked])
 
     def block_variances(scale: Floats) -> tuple[Floats, Floats]:

@@ -1,7 +1,7 @@
 """A walk over all the tiles, in which each task starts from the measured cells of its tile."""
 
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from contextlib import closing
 from dataclasses import dataclass, field
 from functools import partial
@@ -60,7 +60,7 @@ class Walk:
 
     def over(
         self, label: str, function: Callable[[Cells, Any], Answer], more: Callable[[Tile], Any] = lambda _: None
-    ) -> Iterator[tuple[Tile, Answer]]:
+    ) -> Generator[tuple[Tile, Answer], None, None]:
         """Each tile with ``function(cells, more(tile))``, in order. The function runs in a thread or on a worker."""
         tasks = (self._task(number, more(tile)) for number, tile in enumerate(self.tiles))
         with closing(stream_tasks(partial(_run, function), tasks, label, len(self.tiles))) as answers:
@@ -139,7 +139,7 @@ def _read(task: _Task, tile: Tile, in_use: Bools, areas: Floats) -> tuple[list[F
                 by_position.update(zip(positions, found, strict=True))
                 continue
             # The first walk uses the packed numbers too, so that all walks have the same.
-            source = packed[number] = zlib.compress(np.array(found, np.float32), 1)
+            source = packed[number] = zlib.compress(np.array(found, np.float32).tobytes(), 1)
         unpacked = np.frombuffer(zlib.decompress(source), np.float32).astype(float)
         by_position.update(zip(positions, unpacked.reshape(len(positions), -1), strict=True))
     return [by_position[position] for position in sorted(by_position)], packed

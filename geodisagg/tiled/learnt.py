@@ -48,7 +48,7 @@ def learnt_weights(fitted: Fitted, by_proxy: Floats, zone_sums: Floats, survey: 
     if problem.proxy is None and not is_signed:
         found[0] = max(found[0], background)
 
-    coefficients = np.zeros(zone_sums.shape)
+    coefficients: Floats = np.zeros(zone_sums.shape)
     coefficients[:, :n_own] = found[:n_own]
     if problem.proxy is not None:
         coefficients += found[-1] * by_proxy

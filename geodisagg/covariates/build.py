@@ -24,6 +24,7 @@ class Covariates:
     derived: pd.DataFrame
     labels: dict[str, str]
     means: list[int]  # the positions of the means of rasters
+    spread: dict[str, Floats]  # the relative variance of the columns that were spread by area
 
 
 def as_covariates(columns: list[Column], setting: Setting, kind: str) -> Covariates:
@@ -41,7 +42,13 @@ def as_covariates(columns: list[Column], setting: Setting, kind: str) -> Covaria
     frame = pd.DataFrame(derived, index=pd.RangeIndex(pieces.n_units), copy=False)
     labels = {column.name: column.label for column in columns if column.label}
     means = [position for position, column in enumerate(columns) if column.nature == "mean"]
-    return Covariates(tuple(column.name for column in columns), X, frame, labels, means)
+    # Where the values are means, a raster's mean is mostly a smooth field, which varies little within a pixel.
+    spread = {
+        column.name: column.spread
+        for column in columns
+        if column.spread is not None and (kind == "total" or column.nature == "amount")
+    }
+    return Covariates(tuple(column.name for column in columns), X, frame, labels, means, spread)
 
 
 def for_models(column: Column, pieces: Pieces, kind: str) -> Floats:

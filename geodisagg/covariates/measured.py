@@ -43,6 +43,7 @@ class Column:
     adjustment: Floats | float = 1.0
     label: str | None = None  # what it is in words, such as the name of a land-cover class
     origin: Origin | None = None
+    spread: Floats | None = None  # the relative variance of values that were spread by area from their source
 
     @property
     def measured(self) -> bool:

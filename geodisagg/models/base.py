@@ -46,6 +46,11 @@ class Problem:
         What to split by in zones where the proxy is all zero; by default area.
     zone_ids : sequence of str, optional
         What messages call the zones.
+    spread : mapping of str to ndarray, optional
+        For each covariate that was itself spread by area from other polygons or from pixels, the variance of each
+        piece's amount divided by its square. `Auto` widens its intervals by it.
+    proxy_spread : ndarray, optional
+        The same for the proxy.
 
     Examples
     --------
@@ -62,6 +67,8 @@ class Problem:
     proxy: Floats | None = None  # m, non-negative amounts that compare across zones
     fallback: Floats | None = None  # m, non-negative
     zone_ids: Sequence[str] = ()  # N, or none
+    spread: Mapping[str, Floats] = field(default_factory=dict)  # m each
+    proxy_spread: Floats | None = None  # m
 
     @cached_property
     def observed(self) -> Bools:

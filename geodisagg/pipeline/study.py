@@ -117,6 +117,7 @@ class Variable:
     siblings: frozenset[str] = frozenset()  # the parts that add up with it, itself included
     weight: str | None = None  # the prefix of the total whose predictions weigh it
     is_rest: bool = False  # whether it only fills up a whole, and is not in the result
+    proxy_columns: tuple[str, ...] = ()  # the true names of the columns that the proxy is made of
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,6 +157,9 @@ class Study:
             # A merged zone or a known unit takes the region of its pieces.
             region[support.zone] = self.regions.zone[pieces.zone[~masked]]
         X = X[~masked] if masked.any() else X
+        spread = {name: values[~masked] if masked.any() else values for name, values in covariates.spread.items()}
+        # A proxy that is made of several columns is taken to be as coarse as the coarsest.
+        in_proxy = [spread[name] for name in variable.proxy_columns if name in spread]
         return Problem(
             support,
             variable.facts.z,
@@ -166,6 +170,8 @@ class Study:
             variable.proxy,
             variable.fallback,
             variable.zone_ids,
+            spread=spread,
+            proxy_spread=np.max(in_proxy, axis=0) if in_proxy else None,
         )
 
 

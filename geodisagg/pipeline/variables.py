@@ -14,6 +14,7 @@ from ..models.constraints.margins import Margins
 from ..models.support import Support
 from ..options.definitions import Options
 from ..options.families import FAMILIES, Choice
+from ..options.formulas import names_of
 from ..read.grids.coarse import STATED_UNITS
 from .each import Level
 from .knowledge import gather_knowledge
@@ -105,6 +106,7 @@ def make_variables(
                     whole=whole_value,
                     siblings=frozenset(names),
                     is_rest=name != part.value.name,
+                    proxy_columns=() if proxy is None else _proxy_columns(model, lookup),
                 )
     return tuple(variables[position] for position in sorted(variables)), margins
 
@@ -167,6 +169,15 @@ def _proxy(
     if whole is not None:
         return _whole_as_proxy(whole, support, model), None
     return None, None
+
+
+def _proxy_columns(model: Choice, lookup: Lookup) -> tuple[str, ...]:
+    """The true names of the columns that the model's proxy reads."""
+    if model.proxy is None:
+        return ()
+    option = Message("{--proxy}")
+    terms = lookup.expression(model.proxy, option).terms
+    return tuple(lookup.resolve(name, option) for term, _ in terms for name in names_of(term))
 
 
 def _whole_as_proxy(whole: Floats, support: Support, model: Choice) -> Floats | None:

@@ -10,7 +10,8 @@ from ...options.specs import Raster
 from ...read.grids.band import Band
 from ..measured import Column, Setting, filled, report_cover, slug, stem
 from ..origins import Origin, PixelSource
-from .tallies import tally_values
+from ..spread import relative_variance
+from .tallies import tally_values_and_spread
 from .zonal import opened, with_sea_covered, zonal
 
 
@@ -22,13 +23,14 @@ def measure_raster(spec: Raster, setting: Setting) -> Column:
     if spec.name is None and spec.step is not None:
         name += "".join(f"_{slug(step.rpartition('=')[2])}" for step in str(spec.step).split(","))
     with opened(spec.source, Message("{--raster}"), spec.step, spec.band, setting) as bands:
-        found = zonal(bands, tally_values, setting)
+        found = zonal(bands, tally_values_and_spread, setting)
     band = bands[0]
     sums = found.sums
     origin = Origin(PixelSource(spec, found.missing))
     if not sums["area"].any():
         raise InputError(Message("{label} has no data under the units. Check the file and its CRS.", label=band.label))
     _report_values(band, sums, spec.stat, setting)
+    spread = relative_variance(sums["variance"], sums["integral"])
     if spec.stat == "sum":
         cover = with_sea_covered(found.cover, spec.source, setting)
         report_cover(cover, band.label, "The rest counts as zero.", setting)
@@ -36,7 +38,7 @@ def measure_raster(spec: Raster, setting: Setting) -> Column:
         account = setting.notes.ledger.account("covariate", name, source=band.label)
         account.read(sums["sum"])
         account.used(sums["sum"])
-        return Column(name, sums["sum"], origin=origin)
+        return Column(name, sums["sum"], origin=origin, spread=spread)
 
     report_cover(found.cover, band.label, "Means are of the covered part.", setting)
     with np.errstate(invalid="ignore"):
@@ -46,7 +48,8 @@ def measure_raster(spec: Raster, setting: Setting) -> Column:
     if setting.zonal == "rasterstats":
         remedy = Advice("{--zonal:exactextract} measures units that hold no pixel centre.")
     fallback = filled(of_unit, Message("The mean of {label}", label=band.label), setting, remedy)
-    return Column(name, np.where(sums["area"] > 0, own, fallback[setting.pieces.unit]), "mean", origin=origin)
+    means = np.where(sums["area"] > 0, own, fallback[setting.pieces.unit])
+    return Column(name, means, "mean", origin=origin, spread=spread)
 
 
 def _report_values(band: Band, sums: dict[Any, Any], stat: str, setting: Setting) -> None:

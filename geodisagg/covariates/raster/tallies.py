@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ..._util.arrays import Bools, Floats, Ints, sums_by
 from ...errors import InputError
 from ...messages import Advice, Message, Text
+from ..spread import spread_variance
 
 if TYPE_CHECKING:
     from ...read.grids.band import Band
@@ -75,4 +76,13 @@ def tally_values(sample: Sample, band: "Band") -> tuple[dict[Any, Floats], Float
     sums |= {"sum": sample.sums(values * sample.fraction), "integral": sample.sums(values * sample.km2), "area": area}
     if band.content.per_km2:
         sums["sum"] = sums["integral"]
+    return sums, area
+
+
+def tally_values_and_spread(sample: Sample, band: "Band") -> tuple[dict[Any, Floats], Floats]:
+    """As `tally_values`, with the ``variance`` of the integral that comes from cutting pixels."""
+    sums, area = tally_values(sample, band)
+    cut = sample.only((sample.fraction > 0) & (sample.fraction < 1))
+    of_whole_pixel = (cut.values.astype(float) * band.scale + band.offset) * cut.km2 / cut.fraction
+    sums["variance"] = spread_variance(cut.owner, of_whole_pixel, cut.fraction, sample.n)
     return sums, area

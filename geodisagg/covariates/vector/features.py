@@ -23,6 +23,7 @@ from ...read.sources import is_path, name_of_source, split_source
 from ...read.vector.pbf import is_pbf
 from ..measured import Column, Setting, class_labels, fill_value, not_meeting, slug, stem
 from ..origins import FeatureSource, Origin
+from ..spread import relative_variance, spread_variance
 from .accounts import FeatureAccount, all_weights
 from .ashore import PlacedPoints, place_features
 from .lengths import lengths_in_pieces
@@ -115,6 +116,7 @@ def measure_features(spec: Lines | Points | Polygons, setting: Setting) -> list[
     ending = _ending(noun, weight)
     if spec.weight is not None:
         weights[used] = _weights(layer, spec.weight, label, noun, setting)
+    fraction = amount if noun == "polygon" and weight is not None else None
     if has_amounts:
         account = setting.notes.ledger.account("covariate", f"{name}_{ending}", source=label)
         features = FeatureAccount(account, whole_layer, weights, setting)
@@ -129,14 +131,21 @@ def measure_features(spec: Lines | Points | Polygons, setting: Setting) -> list[
     m = len(setting.pieces.unit)
     factor = sums_by(feature, amount, len(used)) / np.maximum(sums_by(feature, size, len(used)), 1e-300)
     if by is None:
-        source = FeatureSource(layer.geometry, noun, factor, np.zeros(len(used), int))
-        return [Column(f"{name}_{ending}", sums_by(piece, amount, m), origin=Origin(source, (0,)))]
-    position, classes = _classes(layer[by], label, noun, setting)
-    sums = sums_by(position[feature] * m + piece, amount, len(classes) * m).reshape(-1, m)
+        position = np.zeros(len(used), int)
+        names = [f"{name}_{ending}"]
+    else:
+        position, classes = _classes(layer[by], label, noun, setting)
+        names = [f"{name}_{slug(own) or 'other'}_{ending}" for own in classes]
+    entry = position[feature] * m + piece
+    sums = sums_by(entry, amount, len(names) * m)
+    spreads: list[Floats | None] = [None] * len(names)
+    if fraction is not None:
+        variance = spread_variance(entry, weights[used][feature], fraction, len(sums))
+        spreads = list(relative_variance(variance, sums).reshape(-1, m))
     source = FeatureSource(layer.geometry, noun, factor, position)
     return [
-        Column(f"{name}_{slug(own) or 'other'}_{ending}", sums[number], origin=Origin(source, (number,)))
-        for number, own in enumerate(classes)
+        Column(own, sums.reshape(-1, m)[number], origin=Origin(source, (number,)), spread=spreads[number])
+        for number, own in enumerate(names)
     ]
 
 

@@ -9,6 +9,7 @@ from ..basis import Columns
 from .candidates import Candidate, fit_candidates
 from .pairs import Pairs
 from .proxy import BaseProxy
+from .trust import Split, find_trust, trusted_shares, withheld_variance
 
 # With many zones, a candidate's weight is its loss to the power of minus this number.
 LOSS_POWER = 25.0
@@ -25,13 +26,18 @@ _RATIO_OFFSET = 0.1
 
 @dataclass(frozen=True, eq=False)
 class Blend:
-    """The candidates, their weights and their mean. ``pieces`` is on the scale of the zone values."""
+    """The candidates, their weights and their mean.
+
+    ``pieces`` is that mean as far as it is trusted, on the scale of the zone values.
+    """
 
     candidates: list[Candidate]
     weights: Floats
     losses: Floats  # each candidate's loss, divided by the smallest
     pieces: Floats
+    trust: Floats  # m, from zero where the plain split is kept to one where the mean is followed
     disagreement: Floats  # m, the variance between the candidates' log shares of a zone
+    withheld: Floats  # m, the relative variance that stands for the part of the mean that is not followed
     held_out: Floats  # each pair's share, predicted without either of its zones
     self_influence: Floats  # N, how far each zone's own value raised the log of its trend
 
@@ -48,8 +54,11 @@ def fit_blend(columns: Columns, pairs: Pairs, base: BaseProxy, z: Floats) -> Ble
     # The weights leave their starting point only as far as there is evidence. They start from the user's proxy.
     # Without one they start from the additive candidates, since a few zones may pick the wrong base proxy.
     evidence_weight = (pairs.evidence / (pairs.evidence + EVIDENCE_SCALE)) ** 2
-    starting_kind = "base proxy" if base.from_user else "additive"
-    weights = np.where([item.kind == starting_kind for item in candidates], 1, evidence_weight)
+    if base.from_user:
+        is_start = [item is candidates[-1] for item in candidates]
+    else:
+        is_start = [item.kind == "additive" for item in candidates]
+    weights = np.where(is_start, 1, evidence_weight)
     if base.from_user:
         zone_values = np.where(observed, z, 0)
         weights *= _proxy_prior(shares, support.c * zone_values[support.zone] ** 2)
@@ -60,19 +69,38 @@ def fit_blend(columns: Columns, pairs: Pairs, base: BaseProxy, z: Floats) -> Ble
     losses /= losses.min()
 
     # The shares within the zones and the shares between them are averaged separately.
-    piece_shares = weights @ shares
+    learnt = Split(weights @ shares, weights @ held_out)
     zone_shares = weights @ (zone_sums / zone_sums[:, observed].sum(axis=1, keepdims=True))
+    zone_trend = zone_shares * z[observed].sum()
+
+    plain_weights = _plain_weights(candidates, weights, base)
+    plain = Split(plain_weights @ shares, plain_weights @ held_out)
+    trust = find_trust(support, pairs, np.where(observed, z, zone_trend), learnt, plain)
+    piece_shares = trusted_shares(support, trust, learnt.shares, plain.shares)
+
     self_influence = np.zeros(support.n_zones)
     self_influence[pairs.zones] = weights @ np.array([item.trend.self_influence for item in candidates])
     return Blend(
         candidates,
         weights,
         losses,
-        pieces=piece_shares * zone_shares[support.zone] * z[observed].sum(),
-        disagreement=_disagreement(shares / piece_shares, (weights > 0) * losses**-_VARIANCE_LOSS_POWER),
-        held_out=weights @ held_out,
+        pieces=piece_shares * zone_trend[support.zone],
+        trust=trust,
+        disagreement=_disagreement(shares / learnt.shares, (weights > 0) * losses**-_VARIANCE_LOSS_POWER),
+        withheld=withheld_variance(support, trust, learnt.shares, piece_shares),
+        held_out=learnt.held_out,
         self_influence=self_influence,
     )
+
+
+def _plain_weights(candidates: list[Candidate], weights: Floats, base: BaseProxy) -> Floats:
+    """The weights of the plain split. It is the user's proxy, or else the blend without its adjustments."""
+    last = len(candidates) - 1
+    if base.from_user:
+        return np.eye(len(candidates))[last]
+    plain_of_kind = {"additive": 0, "base proxy": last}
+    plain = [plain_of_kind[item.kind] if item.is_adjusted else k for k, item in enumerate(candidates)]
+    return np.bincount(plain, weights, len(candidates))
 
 
 def _proxy_prior(shares: Floats, piece_weights: Floats) -> Floats:

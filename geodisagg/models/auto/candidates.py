@@ -45,7 +45,8 @@ class Candidate:
     name: str
     pieces: Floats
     trend: Trend
-    kind: Literal["additive", "base proxy", "adjusted proxy"] = "additive"
+    kind: Literal["additive", "base proxy"] = "additive"
+    is_adjusted: bool = False  # whether it is the plain trend of its kind with powers or surroundings added
 
 
 Fitter = Callable[[Columns, Pairs], Candidate]
@@ -103,7 +104,7 @@ def _surroundings(columns: Columns, pairs: Pairs) -> Candidate:
     X = np.hstack([columns.values, columns.covariates * np.sqrt(around), around * columns.size[:, None]])
     added = X[:, columns.values.shape[1] :]
     added /= typical(added, columns.size)
-    return _fit_sum("surroundings", X, pairs)
+    return replace(_fit_sum("surroundings", X, pairs), is_adjusted=True)
 
 
 def _covariate_adjusted_sum(columns: Columns, pairs: Pairs) -> Candidate:
@@ -111,7 +112,7 @@ def _covariate_adjusted_sum(columns: Columns, pairs: Pairs) -> Candidate:
     unadjusted = additive(columns, pairs)
     terms = _adjusted_terms(columns.values, _log_ratios(columns, unadjusted.pieces))
     trend = fit_trend(terms, pairs, _ADJUSTED_VARIANCE_POWER, unadjusted.trend.theta)
-    return Candidate("additive, tilted", terms.pieces(trend.theta), trend)
+    return Candidate("additive, tilted", terms.pieces(trend.theta), trend, is_adjusted=True)
 
 
 def _base_proxy_alone(base: BaseProxy, columns: Columns, pairs: Pairs) -> Candidate:
@@ -145,7 +146,7 @@ def _fit_sum(name: str, X: Floats, pairs: Pairs) -> Candidate:
 
 def _fit_proxy(name: str, terms: Terms, pairs: Pairs) -> Candidate:
     trend = fit_trend(terms, pairs, _ADJUSTED_VARIANCE_POWER, start=np.zeros(1))
-    return Candidate(name, terms.pieces(trend.theta), trend, "adjusted proxy" if terms.F.size else "base proxy")
+    return Candidate(name, terms.pieces(trend.theta), trend, "base proxy", is_adjusted=bool(terms.F.size))
 
 
 def _adjusted_terms(X: Floats, logs: Floats) -> Terms:

@@ -3,6 +3,9 @@
     variance of a piece = scale of its zone * prediction^VARIANCE_POWER + count_step * prediction
 
 The second term is the noise of counting, where the values are counts of something.
+
+A value may also come in lumps of unknown size, as pupils come in schools. A small piece then has a whole lump or
+exactly nothing, and its variance is at least lump * prediction.
 """
 
 from dataclasses import dataclass
@@ -10,6 +13,7 @@ from fractions import Fraction
 
 import numpy as np
 from scipy.optimize import brentq
+from scipy.special import expit
 
 from ..._util.arrays import Floats, Ints
 from ..base import LEVEL, Problem
@@ -36,6 +40,11 @@ _MIN_COUNT_VALUES = 4
 _MAX_STEPS_IN_SMALLEST = 1_000_000
 # Values that vary this many times less than counts would are taken to be rounded, not counted.
 _ROUNDED_VARIANCE_RATIO = 5
+# Lumps are this many times as large as the pairs suggest. Schools and clinics are placed where they are needed, so
+# their number in a zone varies much less than it would by chance.
+_LUMP_FACTOR = 5.0
+# A lump is at most this share of the mean unit. Larger lumps show in the pairs as a large scale.
+_MAX_LUMP = 0.1
 _MIN_CALIBRATION_ZONES = 3
 _MAX_CALIBRATION_ZONES = 4000
 _BISECTIONS = 36
@@ -46,6 +55,7 @@ class Dispersion:
     scale: Floats  # N
     count_step: float
     errors: Floats  # the standardised error of each pair's held-out split, positive if zone `a` holds more
+    lump: float = 0.0
 
 
 def find_count_step(values: Floats) -> float:
@@ -109,6 +119,7 @@ def fit_dispersion(problem: Problem, pairs: Pairs, trend: Floats, held_out: Floa
     variance, count_variance = _split_variances(pairs, held_out, zone_variance)
     errors = pairs.total * (pairs.share - held_out)
     count_step = find_count_step(problem.z[problem.observed]) if support.kind == "total" else 0.0
+    lump = _lump_size(support, pairs, trend, errors, variance, count_variance) if support.kind == "total" else 0.0
     measured, count_step = _measure_scale(pairs, errors, variance, count_variance, count_step)
     measured = max(measured, 1e-12 * prior)
     errors /= np.sqrt(measured * variance + count_step * count_variance)
@@ -122,7 +133,7 @@ def fit_dispersion(problem: Problem, pairs: Pairs, trend: Floats, held_out: Floa
     misfit = np.ones(support.n_zones)
     misfit[pairs.zones] = pairs.by_zone(np.abs(errors), np.abs(errors))
     local_factor = 1 - LOCAL_VARIANCE_SHARE + LOCAL_VARIANCE_SHARE * misfit**2
-    return Dispersion(scale * local_factor, count_step, errors)
+    return Dispersion(scale * local_factor, count_step, errors, lump)
 
 
 def _zone_variance(
@@ -171,6 +182,24 @@ def _measure_scale(
     if excess(fraction) > 0:
         fraction = brentq(excess, fraction, 2)
     return fraction * without_counts, count_step
+
+
+def _lump_size(
+    support: Support, pairs: Pairs, trend: Floats, errors: Floats, variance: Floats, count_variance: Floats
+) -> float:
+    """The size of lumps that would explain the errors alone, times the probability that they do.
+
+    The errors of lumps grow more slowly with the size of a pair than other errors do. The two explanations are
+    compared by their likelihood, with Laplace errors.
+    """
+    weight = pairs.weight / pairs.weight.sum()
+    scale = float(weight @ (np.abs(errors) / np.sqrt(variance))) ** 2
+    lump = float(weight @ (np.abs(errors) / np.sqrt(count_variance))) ** 2
+    if not lump or not scale:
+        return 0.0
+    log_ratio = pairs.evidence / 2 * float(weight @ np.log(scale / lump * variance / count_variance))
+    mean_unit = float(trend.sum() / support.scale.sum())
+    return min(_LUMP_FACTOR * lump * float(expit(log_ratio)), _MAX_LUMP * mean_unit)
 
 
 def calibrate_zones(z: Floats, predicted: Floats, variance: Floats, count_step: float, kind: str) -> float:

@@ -11,6 +11,7 @@ from ...messages import Advice
 from ..base import Fit, Parameter, Problem
 from ..basis import Columns
 from ..special_cases import NO_GAINS, note_regions
+from ..steps import steps_of_blend
 from .blend import Blend
 from .pairs import Pairs
 from .spatial_effect import RHO
@@ -35,6 +36,7 @@ def explained(fit: Fit, problem: Problem, columns: Columns, pairs: Pairs, blend:
         residuals=z - problem.support.C @ blend.pieces,
         statistics=statistics,
         candidates=candidate_rows(blend, pairs),
+        steps=steps_of_blend(problem, columns, blend.pieces, fit.pieces, is_learnt=bool(len(pairs))),
         notes=notes,
     )
 

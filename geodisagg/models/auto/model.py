@@ -24,6 +24,7 @@ from .misfits import downweight_outliers
 from .pairs import Pairs, find_pairs
 from .proxy import find_base_proxy, with_proxy
 from .spatial_effect import fit_spatial_effect
+from .spread import spread_of_blend
 from .uncertainty import fit_uncertainty
 
 
@@ -78,7 +79,8 @@ class Auto:
         effect = fit_spatial_effect(support, z, blend.pieces, blend.self_influence, predict=leave_one_out)
         pieces = _shared_out(problem, pairs, blend.pieces * effect.multiplier, effect.zones)
         dispersion = fit_dispersion(problem, pairs, blend.pieces, blend.held_out, effect.smoothness)
-        fit = fit_uncertainty(problem, blend, effect, dispersion, pieces).fit(leave_one_out)
+        spread = spread_of_blend(problem, columns, base_proxy, blend)
+        fit = fit_uncertainty(problem, blend, effect, dispersion, pieces, spread).fit(leave_one_out)
         return explained(fit, problem, columns, pairs, blend, notes)
 
 

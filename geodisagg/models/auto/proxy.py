@@ -48,7 +48,8 @@ def with_proxy(problem: Problem) -> Problem:
     name = "proxy"
     while name in problem.names:
         name += "_"
-    return replace(problem, X=np.column_stack([problem.X, proxy]), names=(*problem.names, name))
+    spread = problem.spread if problem.proxy_spread is None else {**problem.spread, name: problem.proxy_spread}
+    return replace(problem, X=np.column_stack([problem.X, proxy]), names=(*problem.names, name), spread=spread)
 
 
 def _in_proportion(covariate: Floats, proxy: Floats) -> bool:

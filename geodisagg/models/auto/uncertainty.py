@@ -9,7 +9,7 @@ from ..base import Fit, HeldOut, Problem
 from .blend import Blend
 from .dispersion import Dispersion, calibrate_zones, field_within, unit_variance
 from .draws import Sampler
-from .intervals import interval_ends, variance_given_totals, with_intervals
+from .intervals import MIN_SHAPE, interval_ends, variance_given_totals, with_intervals
 from .spatial_effect import SpatialEffect
 
 # The variance between the candidates is multiplied by this. They share their data, so it understates their error.
@@ -71,13 +71,24 @@ class Uncertainty:
 
 
 def fit_uncertainty(
-    problem: Problem, blend: Blend, effect: SpatialEffect, dispersion: Dispersion, pieces: Floats
+    problem: Problem, blend: Blend, effect: SpatialEffect, dispersion: Dispersion, pieces: Floats, spread: Floats
 ) -> Uncertainty:
-    """Find the variances from the errors of the held-out pair splits, and from the spread of the candidates."""
+    """Find the variances from the errors of the held-out pair splits, and from the disagreement of the candidates.
+
+    ``spread`` is the relative variance that comes from covariates which were themselves spread by area.
+    """
     support = problem.support
     z = problem.constraints.z
-    within = dispersion.scale[support.zone] * unit_variance(support, pieces)
-    within += _DISAGREEMENT_FACTOR * blend.disagreement * pieces**2
+    # The measured variance is up to twice as large in a piece that is unlike what the pairs have tested.
+    within = (2 - blend.trust) * dispersion.scale[support.zone] * unit_variance(support, pieces)
+    withheld = np.minimum(_DISAGREEMENT_FACTOR * blend.withheld, 1 / MIN_SHAPE)
+    within += (_DISAGREEMENT_FACTOR * blend.disagreement + withheld) * pieces**2
+
+    # The pairs may have seen all of the next two errors, or none. So these are lower limits, and are not added.
+    of_lumps = (np.minimum(dispersion.lump, pieces) - dispersion.count_step) * pieces
+    within = np.maximum(within, of_lumps)
+    within = np.maximum(within, spread * pieces**2)
+
     between: Floats = np.zeros(len(z))
     if not np.isnan(effect.zones).all():
         factor = calibrate_zones(z, effect.zones, effect.variance, dispersion.count_step, support.kind)

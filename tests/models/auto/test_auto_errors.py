@@ -183,11 +183,22 @@ def test_the_interval_of_a_count_reaches_lower_by_part_of_a_step():
     assert (lo < without_steps).all()
 
 
-def test_units_on_which_the_candidates_disagree_get_a_larger_variance():
+def variances_of(**of_blend):
+    """The variances of twenty equal units under a blend with these arrays."""
     problem, pieces = chain(5, 0)
-    blend = SimpleNamespace(disagreement=np.r_[0.1, np.zeros(19)])
+    blend = SimpleNamespace(**{"disagreement": 0, "withheld": 0, "trust": 1} | of_blend)
     effect = no_spatial_effect(problem.support, np.full(5, np.nan))
-    within = fit_uncertainty(problem, blend, effect, Dispersion(np.full(5, 0.01), 0.0, np.empty(0)), pieces).within
+    dispersion = Dispersion(np.full(5, 0.01), 0.0, np.empty(0))
+    return fit_uncertainty(problem, blend, effect, dispersion, pieces, spread=np.zeros(20)).within
+
+
+def test_a_unit_in_which_the_blend_is_not_trusted_gets_twice_the_variance():
+    within = variances_of(trust=np.r_[0, np.ones(19)])
+    assert within[0] == pytest.approx(2 * within[1])
+
+
+def test_units_on_which_the_candidates_disagree_get_a_larger_variance():
+    within = variances_of(disagreement=np.r_[0.1, np.zeros(19)])
     assert within[0] - within[1] > 0.15  # The candidates share their data, so their variance of 0.1 is too small.
 
 

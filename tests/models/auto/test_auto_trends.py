@@ -112,7 +112,7 @@ def test_adjustments_stay_small_where_few_zones_support_them():
     problem = skewed(1, n_zones=12, noise=0.7)[0]
     columns, pairs, base = ingredients(replace(problem, proxy=problem.X[:, 0]))
     for item in candidates.fit_candidates(columns, pairs, base):
-        if item.kind == "adjusted proxy":
+        if item.kind == "base proxy" and item.is_adjusted:
             assert np.abs(item.trend.theta[1:]).max() < 0.3
 
 

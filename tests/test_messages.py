@@ -172,6 +172,7 @@ def test_a_message_in_an_f_string_fails_any_test_that_meets_it():
 @pytest.mark.parametrize("command", _COMMANDS)
 def test_the_command_line_accepts_what_it_spells(command):
     parser = parser_of(command)
+    files = {"report": ["result.gpkg"], "apply": ["weights.csv", "table.csv"]}.get(command, [])
     for mention, text in spelled_by(command_line(command)):
         typed, *values = shlex.split(text)
         if mention.flag in LAYERS:
@@ -180,7 +181,7 @@ def test_the_command_line_accepts_what_it_spells(command):
         action = parser._option_string_actions[typed]
         if values:
             assert action.nargs != 0
-            given = vars(parser.parse_args([*(["result.gpkg"] if command == "report" else []), f"{typed}={values[0]}"]))
+            given = vars(parser.parse_args([*files, f"{typed}={values[0]}"]))
             if action.dest != "covariates":
                 check_value(action.dest, given[action.dest], command)
 

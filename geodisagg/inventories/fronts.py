@@ -1,9 +1,11 @@
 """Which options an inventory and its keys take, and how messages spell them."""
 
+from dataclasses import replace
+
 from .._util.spelling import Front
 from ..options.definitions import DEFINITIONS, definitions
 from ..options.fronts import file_keys
-from .settings import NAMES
+from .settings import NAMES, PARTIAL_CHOICES
 
 #: The options of a run that no key may set, because the inventory sets them for all keys.
 SET_BY_INVENTORY = {"fine", "grid", "grid_crs", "each", "areas", "draws", "unit_id"}
@@ -17,7 +19,9 @@ PROXY_OPTIONS |= {"fine_table", "fine_key", "fine_where", "fine_sheet", "crs", "
 
 def settings_front() -> Front:
     """The settings of an inventory file."""
-    return file_keys(NAMES)
+    front = file_keys(NAMES)
+    partial = replace(front.spellings["--partial"], refuses=lambda value: value not in PARTIAL_CHOICES)
+    return front | Front({"--partial": partial})
 
 
 def key_front(statistics: bool) -> Front:

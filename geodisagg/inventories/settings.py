@@ -18,6 +18,7 @@ from .read.cells import year_of
 from .read.entries import Entry, read_entry
 
 FORMAT_VERSION = 1
+PARTIAL_CHOICES = ("key", "whole", "scale")
 ABOVE_TABLES = "Settings go above all [tables]."
 _AS_IN_RUN = ("grid", "grid_crs", "fine", "crs", "encoding", "decimal", "dash", "missing", "overlap")
 
@@ -139,7 +140,7 @@ def _check(settings: InventorySettings, label: str) -> None:
     check_choice(settings.group, ("gnfr", "none"), Message("{--group}"))
     if settings.gwp is not None:
         check_choice(settings.gwp, ("AR4", "AR5", "AR6"), Message("{--gwp}"))
-    check_choice(settings.partial, ("key", "whole", "scale"), Message("{--partial}"))
+    check_choice(settings.partial, PARTIAL_CHOICES, Message("{--partial}"))
     for name in ("decimal", "dash"):
         if (value := getattr(settings, name)) is not None:
             check_choice(value, DEFINITIONS[name].choices, Message("{setting}", setting=mention(name)))

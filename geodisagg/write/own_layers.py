@@ -59,7 +59,8 @@ def replacing_layers(path: Path, layers: Collection[str], *, overwrite: bool = T
         except InputError as error:
             spare = _spare_name(path)
             os.rename(draft, spare)
-            raise InputError(f"{error} The file is unchanged, and the new output is saved as '{spare}'.") from error
+            saved = f"The file is unchanged, and the new output is saved as '{spare}'."
+            raise InputError(error.message, saved) from error
 
     with replacing(path, merged=merged) as draft:
         try:

@@ -175,7 +175,7 @@ def test_a_rotated_pole_fits_netcdf_and_is_refused_as_geotiff(tmp_path):
 @pytest.mark.parametrize("name", ["out.tif", "out.nc"])
 def test_rasters_are_for_grids_of_a_sane_size(tmp_path, name, monkeypatch):
     result = sample_result()
-    with pytest.raises(InputError, match="regular grid.*grid="):
+    with pytest.raises(InputError, match=r"regular grid.*Write .gpkg, .parquet or .csv.$"):  # to_file has no grid=
         replace(result, fine=sample_result(cells(uneven=True)).fine).to_file(tmp_path / name)
     monkeypatch.setattr(rasters, "MOST_PIXELS", 23)
     with pytest.raises(InputError, match="6 by 4 pixels"):

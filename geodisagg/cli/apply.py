@@ -21,16 +21,16 @@ def add_apply_arguments(parser: argparse.ArgumentParser, add_shared: Callable[[s
     add("--key", metavar="COL", help="the column of TABLE with the sources' codes; A+B for two columns")
     add("--value", metavar="COL", action="extend", nargs="+", help="the totals to move; * and ? make a pattern")
     add("--weight", metavar="COL", help="the crosswalk's shares or per cents; by default named like each value")
-    add("--source-id", metavar="COL", default="source_id", help="the crosswalk's old codes (default: source_id)")
-    add("--target-id", metavar="COL", default="target_id", help="the crosswalk's new codes (default: target_id)")
+    add("--source-id", metavar="COL", help="the crosswalk's old codes (default: source_id)")
+    add("--target-id", metavar="COL", help="the crosswalk's new codes (default: target_id)")
     add("-o", "--output", metavar="OUT", help="the file to write: .csv or .parquet")
     for name in SHARED_OPTIONS:
         add_shared(name)
 
 
 def run_apply(given: dict[str, Any], front: Front) -> None:
-    source_id = given.pop("source_id")
-    target_id = given.pop("target_id")
+    source_id = given.pop("source_id", "source_id")
+    target_id = given.pop("target_id", "target_id")
     source = typed_options({"table": given.pop("crosswalk")})["table"]
     options = Options(**typed_options(given))
     if options.output is None:

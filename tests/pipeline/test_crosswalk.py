@@ -88,6 +88,17 @@ def test_a_published_crosswalk_in_per_cents(published):
         move(published, table, value="votes", weight="people")
 
 
+def test_the_command_takes_the_names_of_a_published_crosswalk(published, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    published.to_csv("published.csv", index=False)
+    (tmp_path / "table.csv").write_text("code,votes\n01,100\n02,10\n")
+    names = ["--source-id", "old", "--target-id", "new", "--weight", "pct"]
+    assert (
+        main(["apply", "published.csv", "table.csv", "--key", "code", "--value", "votes", *names, "-o", "m.csv"]) == 0
+    )
+    assert pd.read_csv("m.csv").to_dict("list") == {"target_id": ["A", "B"], "votes": [25, 85]}
+
+
 def test_a_list_without_weights_moves_each_source_whole(published):
     table = pd.DataFrame({"code": ["01", "02"], "votes": [100, 10]})
     assert move(published[["old", "new"]][1:], table, value="votes").votes.tolist() == [110]

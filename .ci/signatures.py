@@ -30,14 +30,23 @@ TYPES = {
     "count": ("int", "int"),
     "switch": ("bool", "bool"),
     "fix": ("Pairs", "dict, str or list of str"),
-    "covariates": ("Covariate | Sequence[Covariate]", "list"),
     "any": ("Any", "object"),
+}
+# The options that also take objects in Python: annotation, the same in words
+OBJECTS = {
+    "coarse": ("Source | GridObject", "path, (Geo)DataFrame, xarray object or rasterio dataset"),
+    "covariates": ("CovariateLike | Sequence[CovariateLike]", "list"),
+    "proxy": ("Column", "str or Series"),
+    "fallback": ("Column | Sequence[Column]", "str, Series or a list of them"),
+    "weight": ("Column", "str or Series"),
+    "only_where": ("Column", "str or Series"),
+    "model": ("str | Model | Sequence[str | Model]", "str, model or a list of them"),
 }
 
 
 def spelled(name: str, definition: Definition, default: object, required: bool, front: Front) -> tuple[str, str]:
     """One option as a parameter, and as an entry of the docstring."""
-    annotation, words = TYPES[definition.form]
+    annotation, words = OBJECTS.get(name) or TYPES[definition.form]
     if definition.choices:
         listed = json.dumps(definition.choices)[1:-1]
         annotation, words = f"Literal[{listed}]", f"{{{listed}}}"

@@ -7,26 +7,31 @@ import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, replace
-from functools import partial, wraps
-from pathlib import Path
-from typing import Any, Literal, TypeAlias
+from functools import wraps
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, Union
 
 import pandas as pd
 
-from ._util import progress
 from ._util.notes import Notes
 from ._util.spelling import Given, front_of_call, names_keywords
 from .errors import GeodisaggWarning, InputError
-from .options.checks import check_names, check_options, typed_options
+from .models.base import Model
+from .objects.keywords import run_keywords
+from .options.checks import check_names, typed_options
 from .options.definitions import DEFINITIONS, Options
 from .options.fronts import function_front
 from .options.specs import Covariate
 from .pipeline.apply import CrosswalkRequest, apply_crosswalk
-from .pipeline.execute import execute
-from .pipeline.provenance import from_manifest
 from .result import Result
 
+if TYPE_CHECKING:
+    import rasterio
+    import xarray
+
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series
+GridObject: TypeAlias = Union["xarray.DataArray", "xarray.Dataset", "rasterio.DatasetReader"]
+Column: TypeAlias = str | pd.Series
+CovariateLike: TypeAlias = Covariate | pd.Series | GridObject
 Names: TypeAlias = str | Sequence[str]
 Pairs: TypeAlias = str | Sequence[str] | Mapping[str, Any]
 
@@ -51,9 +56,7 @@ def _command(command: str) -> Callable[[Callable[Given, Result]], Callable[Given
 
 def _run(command: str, given: dict[str, Any]) -> Result:
     given = {"fine" if name == "layer" else name: value for name, value in given.items()}
-    with progress.showing(not given["quiet"]):  # A data set of the manifest may be downloaded here.
-        options = check_options(command, given, partial(from_manifest, start=Path.cwd()))
-    found = execute(command, options)
+    found = run_keywords(command, given)
     found.run = replace(found.run, notes=function_front(command).notes(found.run.notes))
     for text in () if given["quiet"] else found.warnings:
         warnings.warn(text, GeodisaggWarning, stacklevel=5)
@@ -62,13 +65,13 @@ def _run(command: str, given: dict[str, Any]) -> Result:
 
 @_command("run")
 def disaggregate(
-    coarse: Source,
+    coarse: Source | GridObject,
     fine: Source | None = None,
     *,
     value: Names = (),
     kind: Literal["total", "mean"] = "total",
     mean: Names = (),
-    weight: str | None = None,
+    weight: Column | None = None,
     grid: str | None = None,
     grid_crs: Any = None,
     parent: str | None = None,
@@ -88,7 +91,7 @@ def disaggregate(
     decimal: Literal[".", ","] | None = None,
     dash: Literal["zero", "missing"] = "zero",
     missing: Names = (),
-    covariates: Covariate | Sequence[Covariate] = (),
+    covariates: CovariateLike | Sequence[CovariateLike] = (),
     open_data: bool = False,
     intensive: Names = (),
     fill: Literal["zero", "mean", "median"] | None = None,
@@ -96,9 +99,9 @@ def disaggregate(
     sources: Source | None = None,
     source_amount: Names = (),
     source_sheet: str | None = None,
-    proxy: str | None = None,
-    fallback: Names = (),
-    only_where: str | None = None,
+    proxy: Column | None = None,
+    fallback: Column | Sequence[Column] = (),
+    only_where: Column | None = None,
     exclude: Source | None = None,
     known: Names = (),
     totals: Source | None = None,
@@ -113,7 +116,7 @@ def disaggregate(
     sliver: float | None = None,
     overlap: float | None = None,
     partial: Literal["whole", "scale", "proxy"] = "whole",
-    model: Names = (),
+    model: str | Model | Sequence[str | Model] = (),
     region: str | None = None,
     select: bool = False,
     intercept: bool = True,
@@ -138,7 +141,7 @@ def disaggregate(
 
     Parameters
     ----------
-    coarse : path or (Geo)DataFrame
+    coarse : path, (Geo)DataFrame, xarray object or rasterio dataset
         The zones: polygons, a table or a coarse grid.
     fine : path or (Geo)DataFrame, optional
         The units to predict: any polygons.
@@ -148,7 +151,7 @@ def disaggregate(
         Totals (tonnes, head) or means (concentrations, rates).
     mean : str or list of str, optional
         Further columns, which are means, rates or medians.
-    weight : str, optional
+    weight : str or Series, optional
         What weights means in place of area: a value that is split, or a column of ``fine``.
     grid : str, optional
         Predict on square cells, such as 2km, 500m or 0.1deg.
@@ -204,12 +207,12 @@ def disaggregate(
         Their amounts, a column per value; by default named like the value.
     source_sheet : str, optional
         Pick a sheet of their workbook.
-    proxy : str, optional
+    proxy : str or Series, optional
         The split that you would make by hand, which naive follows and auto starts from: a column, a + 0.5*b, or 60% a +
         40% b.
-    fallback : str or list of str, optional
+    fallback : str, Series or a list of them, optional
         What to split by where the proxy is all zero, in this order, and then area.
-    only_where : str, optional
+    only_where : str or Series, optional
         Where this is zero the value is exactly 0.
     exclude : path or (Geo)DataFrame, optional
         Polygons, such as lakes, that get nothing.
@@ -239,7 +242,7 @@ def disaggregate(
         Accept zones that overlap by less than this share of the smaller one.
     partial : {"whole", "scale", "proxy"}, default "whole"
         Units that cover part of a zone get its whole total, or a share by area or by proxy.
-    model : str or list of str, optional
+    model : str, model or a list of them, optional
         auto (the default), car, lm, geost, naive or scaled.
     region : str, optional
         Fit coefficients and sigma2 for each region.
@@ -315,14 +318,14 @@ def extend(
     decimal: Literal[".", ","] | None = None,
     dash: Literal["zero", "missing"] = "zero",
     missing: Names = (),
-    covariates: Covariate | Sequence[Covariate] = (),
+    covariates: CovariateLike | Sequence[CovariateLike] = (),
     open_data: bool = False,
     intensive: Names = (),
     fill: Literal["zero", "mean", "median"] | None = None,
     zonal: Literal["auto", "rasterstats", "exactextract"] = "auto",
-    proxy: str | None = None,
-    fallback: Names = (),
-    only_where: str | None = None,
+    proxy: Column | None = None,
+    fallback: Column | Sequence[Column] = (),
+    only_where: Column | None = None,
     exclude: Source | None = None,
     totals: Source | None = None,
     totals_key: str | None = None,
@@ -330,7 +333,7 @@ def extend(
     max: float | str | None = None,
     neighbours: Literal["rook", "queen"] = "rook",
     tolerance: float = 1.0,
-    model: Names = (),
+    model: str | Model | Sequence[str | Model] = (),
     region: str | None = None,
     select: bool = False,
     intercept: bool = True,
@@ -397,12 +400,12 @@ def extend(
         Fill missing covariate values.
     zonal : {"auto", "rasterstats", "exactextract"}, default "auto"
         Count pixel centres (rasterstats) or fractions (exactextract).
-    proxy : str, optional
+    proxy : str or Series, optional
         The split that you would make by hand, which naive follows and auto starts from: a column, a + 0.5*b, or 60% a +
         40% b.
-    fallback : str or list of str, optional
+    fallback : str, Series or a list of them, optional
         What to split by where the proxy is all zero, in this order, and then area.
-    only_where : str, optional
+    only_where : str or Series, optional
         Where this is zero the value is exactly 0.
     exclude : path or (Geo)DataFrame, optional
         Polygons, such as lakes, that get nothing.
@@ -418,7 +421,7 @@ def extend(
         Neighbours share a border (rook) or any point (queen).
     tolerance : float, default 1.0
         Borders this close count as shared.
-    model : str or list of str, optional
+    model : str, model or a list of them, optional
         auto (the default), car, lm, geost, naive or scaled.
     region : str, optional
         Fit coefficients and sigma2 for each region.
@@ -480,7 +483,7 @@ def validate(
     *,
     truth: Names,
     kind: Literal["total", "mean"] = "total",
-    weight: str | None = None,
+    weight: Column | None = None,
     parent: str | None = None,
     block: str | None = None,
     subset: Pairs = (),
@@ -497,7 +500,7 @@ def validate(
     decimal: Literal[".", ","] | None = None,
     dash: Literal["zero", "missing"] = "zero",
     missing: Names = (),
-    covariates: Covariate | Sequence[Covariate] = (),
+    covariates: CovariateLike | Sequence[CovariateLike] = (),
     open_data: bool = False,
     intensive: Names = (),
     fill: Literal["zero", "mean", "median"] | None = None,
@@ -505,16 +508,16 @@ def validate(
     sources: Source | None = None,
     source_amount: Names = (),
     source_sheet: str | None = None,
-    proxy: str | None = None,
-    fallback: Names = (),
-    only_where: str | None = None,
+    proxy: Column | None = None,
+    fallback: Column | Sequence[Column] = (),
+    only_where: Column | None = None,
     exclude: Source | None = None,
     known: Names = (),
     parts_of: str | None = None,
     max: float | str | None = None,
     neighbours: Literal["rook", "queen"] = "rook",
     tolerance: float = 1.0,
-    model: Names = (),
+    model: str | Model | Sequence[str | Model] = (),
     region: str | None = None,
     select: bool = False,
     intercept: bool = True,
@@ -538,7 +541,7 @@ def validate(
         The columns of known fine values.
     kind : {"total", "mean"}, default "total"
         Totals (tonnes, head) or means (concentrations, rates).
-    weight : str, optional
+    weight : str or Series, optional
         What weights means in place of area: a value that is split, or a column of ``fine``.
     parent : str, optional
         Link units to zones by this code, not by overlay: ``"COL[=FINE_COL]"``.
@@ -588,12 +591,12 @@ def validate(
         Their amounts, a column per value; by default named like the value.
     source_sheet : str, optional
         Pick a sheet of their workbook.
-    proxy : str, optional
+    proxy : str or Series, optional
         The split that you would make by hand, which naive follows and auto starts from: a column, a + 0.5*b, or 60% a +
         40% b.
-    fallback : str or list of str, optional
+    fallback : str, Series or a list of them, optional
         What to split by where the proxy is all zero, in this order, and then area.
-    only_where : str, optional
+    only_where : str or Series, optional
         Where this is zero the value is exactly 0.
     exclude : path or (Geo)DataFrame, optional
         Polygons, such as lakes, that get nothing.
@@ -607,7 +610,7 @@ def validate(
         Neighbours share a border (rook) or any point (queen).
     tolerance : float, default 1.0
         Borders this close count as shared.
-    model : str or list of str, optional
+    model : str, model or a list of them, optional
         auto (the default), car, lm, geost, naive or scaled.
     region : str, optional
         Fit coefficients and sigma2 for each region.

@@ -64,6 +64,7 @@ def explore(result: ResultData, *, value: str | None = None, model: str | None =
         page.add_zones(observed, amounts)
     else:
         page.add_units("Observed", observed, amounts)
+    page.add_title(item.label("pred"))
     folium.LayerControl(collapsed=False).add_to(page.map)
     keys = {shown.title.capitalize(): _key(shown.scale, shown.values) for shown in errors}
     page.add_keys(_key(amounts, pooled), keys)
@@ -107,6 +108,13 @@ class _Page:
             return self._image(group, PolygonFill(frame.geometry.to_numpy(), frame.crs, self.view), values, scale)
         rows = {"observed": self.item.observed, "predicted": self.item.column("pred")}
         self._polygons(group, frame, rows, values, scale)
+
+    def add_title(self, title: str) -> None:
+        """Name the map above it, and in the browser's tab."""
+        style = "position:fixed;z-index:1000;left:56px;top:10px;padding:6px 10px;background:#fff;max-width:50%;"
+        root = self.map.get_root()
+        root.title = _escaped(title)
+        root.html.add_child(self.folium.Element(f'<div style="{style}font:bold 15px sans-serif">{root.title}</div>'))
 
     def add_keys(self, first: str, by_layer: dict[str, str]) -> None:
         """Show the key of the chosen layer, or the first for layers that have none of their own."""

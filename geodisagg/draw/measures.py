@@ -18,7 +18,7 @@ from ..geometry.pieces import Grid
 from ..messages import Advice
 from ..results.classes import number, show_density
 from ..results.data import ResultData, tiled_cells
-from ..results.names import ZONE_ROW, Prediction
+from ..results.names import ZONE_ROW, Prediction, series_name
 from .view import spanning
 
 _MANY = 50_000
@@ -42,11 +42,6 @@ def predictions_of(result: ResultData, value: str | None, model: str | None) -> 
             raise InputError(f"The result has no {field} '{wanted}'. {suggest(wanted, names)}")
         found = [item for item, name in zip(found, names, strict=True) if wanted in (None, name)]
     return found
-
-
-def series_name(item: Prediction) -> str:
-    """The value without its year or sector."""
-    return item.value if item.level is None else item.value.removesuffix(f"_{item.level}")
 
 
 def first_levels(result: ResultData) -> list[Prediction]:

@@ -9,6 +9,7 @@ import geopandas as gpd
 import pandas as pd
 from matplotlib.figure import Figure
 
+from .._util.screen import fitted, scrolling
 from .._util.spelling import names_keywords
 from ..errors import check_choice
 from ..results.ledger import as_frame
@@ -124,10 +125,13 @@ class Inventory:
         """
         write_report(Maps(overview(self._data)), Path(path).expanduser(), overwrite=overwrite)
 
-    def __repr__(self) -> str:
+    def __str__(self) -> str:
         return summary_text(self._data)
+
+    def __repr__(self) -> str:
+        return fitted(str(self), "print(inventory) shows all of it.")
 
     def _repr_html_(self) -> str:
         warnings = "".join(f"<li>{escape(text)}</li>" for text in self.warnings)
         table = last_balance(self._data).to_html(index=False, border=0)
-        return f"<p>{escape(headline(self._data))}</p>{table}<p>{caution(self._data)}</p><ul>{warnings}</ul>"
+        return scrolling(f"<p>{escape(headline(self._data))}</p>{table}<p>{caution(self._data)}</p><ul>{warnings}</ul>")

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from .._util.arrays import Bools, Floats, Ints
 from .._util.notes import Notes
+from .._util.screen import short_repr
 from ..errors import InputError
 from .constraints import Constraints
 from .support import Support
@@ -69,6 +70,9 @@ class Problem:
     zone_ids: Sequence[str] = ()  # N, or none
     spread: Mapping[str, Floats] = field(default_factory=dict)  # m each
     proxy_spread: Floats | None = None  # m
+
+    def __repr__(self) -> str:
+        return short_repr(self)
 
     @cached_property
     def observed(self) -> Bools:
@@ -266,6 +270,9 @@ class Fit:
     sampler: Callable[[int, int], Floats] | None = None
     notes: Notes = field(default_factory=Notes)
     steps: Steps | None = None
+
+    def __repr__(self) -> str:
+        return short_repr(self)
 
     def meeting(self, constraints: Constraints) -> "Fit":
         """Adjust the fit to the constraints. Intervals move with their predictions, within the units' bounds."""

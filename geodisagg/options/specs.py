@@ -4,16 +4,23 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
+from .._util.screen import short_repr
+
 LEGENDS = ("auto", "corine-grid", "corine", "worldcover", "nlcd", "igbp", "dynamic-world", "raw")
 
 
-@dataclass(frozen=True)
-class LandCover:
+class _Spec:
+    def __repr__(self) -> str:
+        return short_repr(self)
+
+
+@dataclass(frozen=True, repr=False)
+class LandCover(_Spec):
     """Square kilometres of each land-cover class, as columns such as ``clc_21`` and ``clc_231``.
 
     Parameters
     ----------
-    source : path, list of paths or geopandas.GeoDataFrame
+    source : path, list of paths, rasterio dataset, xarray.DataArray or geopandas.GeoDataFrame
         A class raster, its tiles, or a layer of polygons.
     classes : str or list, optional
         CORINE codes at any level (``"2.1"``, ``231``), or the codes or names of another legend; by default all
@@ -43,14 +50,14 @@ class LandCover:
     step: str | int | None = None
 
 
-@dataclass(frozen=True)
-class Raster:
+@dataclass(frozen=True, repr=False)
+class Raster(_Spec):
     """The sum or mean of one band of a continuous raster, as one column.
 
     Parameters
     ----------
-    source : path or list of paths
-        A raster file, or its tiles: a list, a wildcard, a folder or a zip.
+    source : path, list of paths, rasterio dataset or xarray.DataArray
+        A raster, or its tiles: a list, a wildcard, a folder or a zip.
     stat : {"sum", "mean"}, default "sum"
         How pixels combine: people add up, heights do not.
     band : int, optional
@@ -75,8 +82,8 @@ class Raster:
     step: str | int | None = None
 
 
-@dataclass(frozen=True)
-class Lines:
+@dataclass(frozen=True, repr=False)
+class Lines(_Spec):
     """Kilometres of lines, such as roads.
 
     Parameters
@@ -107,8 +114,8 @@ class Lines:
     filter: str | Sequence[str] | None = None
 
 
-@dataclass(frozen=True)
-class Points:
+@dataclass(frozen=True, repr=False)
+class Points(_Spec):
     """A count of points, or a sum over them.
 
     Parameters
@@ -139,8 +146,8 @@ class Points:
     filter: str | Sequence[str] | None = None
 
 
-@dataclass(frozen=True)
-class Polygons:
+@dataclass(frozen=True, repr=False)
+class Polygons(_Spec):
     """Square kilometres under other polygons, or a column of theirs shared out by area.
 
     Parameters

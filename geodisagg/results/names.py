@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from ..read.values import level_name
+
 ZONE_ROW = "zone_row"
 ZONING = "zoning"  # the column of `coarse` that tells the sets of zones apart, where they differ by year
 _FINE = {
@@ -67,6 +69,11 @@ class Prediction:
         """``horses: standard error [head]``."""
         unit = f" [{self.unit}]" if self.unit and end not in _UNITLESS else ""
         return f"{self.value if end == 'observed' else self.title}: {text or _FINE[end]}{unit}"
+
+
+def series_name(item: Prediction) -> str:
+    """The value without its year or sector. A name holds the level ``2020-07`` as ``2020_07``."""
+    return item.value if item.level is None else item.value.removesuffix(level_name("", item.level))
 
 
 def aliases(predictions: Iterable[Prediction], layer: str) -> dict[str, str]:

@@ -13,6 +13,7 @@ import pandas as pd
 
 from .._util.ledger import Entry
 from .._util.notes import Note
+from .._util.screen import scrolling
 from ..errors import first_few
 from . import brief, ledger
 from .candidates import shown_candidates
@@ -76,7 +77,7 @@ def as_html(result: ResultData) -> str:
         "</details>",
     ]
     # The classes keep a notebook from reading dollar signs in names as mathematics.
-    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+    return f'<div class="tex2jax_ignore mathjax_ignore">{scrolling("".join(parts))}</div>'
 
 
 def as_data(result: ResultData) -> dict[str, Any]:

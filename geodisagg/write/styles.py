@@ -71,8 +71,9 @@ def _renderers(result: ResultData, layer: str, table: FlatTable) -> Iterator[tup
             sizes = table.fields[area].to_numpy(float, na_value=np.nan)
             density = values / np.where(sizes > 0, sizes, np.nan)
             ratio = f"{quoted(field)} / {quoted(area)}"
-            yield f"{name} per km²", _shaded(ratio, ratio, density, ramp, f"{unit}/km²" if unit else "per km²", borders)
-        yield name, _shaded(field, quoted(field), values, ramp, unit, borders)
+            per_area = _meaning(item, f"{unit}/km²" if unit else "per km²")
+            yield f"{name} per km²", _shaded(ratio, ratio, density, ramp, per_area, borders)
+        yield name, _shaded(field, quoted(field), values, ramp, _meaning(item, unit), borders)
 
     observed = set()
     for item in result.run.predictions:
@@ -85,6 +86,11 @@ def _renderers(result: ResultData, layer: str, table: FlatTable) -> Iterator[tup
             yield from amounts(f"{item.value}: observed", item.observed, "prediction", item)
         if layer != "areas" and (layer == "coarse" or item.truth is not None):
             yield from amounts(f"{item.title}: residual", item.column("resid"), "residual", item)
+
+
+def _meaning(item: Prediction, unit: str | None) -> str:
+    """What follows the numbers of a class in the legend, which has no heading: ``t/km² (nh3)``."""
+    return one_line(f"{unit or ''} ({item.value})".strip())
 
 
 def _numbers(table: FlatTable, label: str) -> tuple[str, Floats]:
@@ -113,7 +119,7 @@ def _error_ratios(item: Prediction, table: FlatTable, borders: bool) -> Iterator
             f"WHEN {error} + {size} > 0 THEN min({error} / ({divisor}), {uncertainty.GREATEST!r}) END"
         )
         edges = uncertainty.EDGES[measure]
-        labels = ["exact", *(f"{label} {unit}" for label in classes.class_labels(edges)[1:])]
+        labels = ["exact", *(f"{label} {_meaning(item, unit)}" for label in classes.class_labels(edges)[1:])]
         shades = _shades(np.minimum(edges, uncertainty.GREATEST), labels, uncertainty.COLOURS)
         name = f"{item.title}: uncertainty ({uncertainty.TITLES[measure]})"
         yield name, _graduated(ratio, ratio, shades, bool(np.isnan(pred + se).any()), borders)
@@ -138,9 +144,9 @@ def _area_field(table: FlatTable, kind: str) -> str | None:
     return table.add("area_km2", areas)
 
 
-def _shaded(attribute: str, expression: str, values: Floats, ramp: str, unit: str | None, borders: bool) -> Element:
+def _shaded(attribute: str, expression: str, values: Floats, ramp: str, meaning: str, borders: bool) -> Element:
     edges = (classes.diverging_breaks if ramp == "residual" else classes.class_breaks)(values)
-    labels = [one_line(f"{label} {unit or ''}".strip()) for label in classes.class_labels(edges)]
+    labels = [f"{label} {meaning}" for label in classes.class_labels(edges)]
     shades = _shades(edges, labels, classes.colours(_RAMPS[ramp], len(labels)))
     return _graduated(attribute, expression, shades, bool(np.isnan(values).any()), borders)
 

@@ -105,8 +105,8 @@ def test_unequal_polygons_show_density_whatever_their_names_and_crs(seen):
 
 def test_missing_values_and_zeros_have_their_own_classes(seen):
     assert [i for i, entry in enumerate(seen["odd"]["fine"]["default"]["entries"]) if entry == "no value"] == [5, 7, 20]
-    assert set(seen["zeros"]["fine"]["default"]["entries"]) == {"0 head"}
-    assert seen["zeros"]["fine"]["styles"]["few: prediction"]["entries"].count("0 head") == 21
+    assert set(seen["zeros"]["fine"]["default"]["entries"]) == {"0 head (none)"}
+    assert seen["zeros"]["fine"]["styles"]["few: prediction"]["entries"].count("0 head (few)") == 21
 
 
 def test_qgis_classes_errors_as_the_figures_do(seen):

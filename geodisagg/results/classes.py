@@ -23,12 +23,12 @@ MISSING = "#d9d9d9"
 EXACT = "#a6cee3"
 
 _SCHEMES = ("BoxPlot", "EqualInterval", "FisherJenks", "HeadTailBreaks", "MaximumBreaks", "Quantiles", "StdMean")
-_SAMPLE = 400
+SAMPLE_SIZE = 400
 _OWN_CLASS = 0.05  # the share of zeros that earns them a class
 _UNEQUAL = 1.5
 
 
-def class_breaks(values: ArrayLike, k: int = 7, sample_size: int = _SAMPLE) -> Floats:
+def class_breaks(values: ArrayLike, k: int = 7, sample_size: int = SAMPLE_SIZE) -> Floats:
     """The edges of at most k classes, from the least finite value to the greatest, with round numbers between.
 
     They are Fisher-Jenks natural breaks on a scale that is linear for small values and logarithmic for large ones,
@@ -75,14 +75,14 @@ def scheme_breaks(values: ArrayLike, scheme: str, k: int = 7) -> Floats:
     return np.concatenate([data[:1], np.unique(bins[(bins >= data[0]) & (bins < data[-1])]), data[-1:]])
 
 
-def diverging_breaks(values: ArrayLike) -> Floats:
+def diverging_breaks(values: ArrayLike, sample_size: int = SAMPLE_SIZE) -> Floats:
     """The edges of seven classes that mirror each other about zero, for the seven colours of `RESIDUAL`."""
     sizes = np.abs(_finite(values))
     if not len(sizes):
         return sizes
     if not sizes.any():
         return np.zeros(2)
-    half = class_breaks(sizes[sizes > 0], 4)[1:]
+    half = class_breaks(sizes[sizes > 0], 4, sample_size)[1:]
     if len(half) < 4:
         half = sizes.max() * np.array([0.1, 0.25, 0.5, 1])
     return np.concatenate([-half[::-1], half])

@@ -1,6 +1,7 @@
 """The rows of `layer_styles`, from which QGIS draws a GeoPackage as it opens."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -22,6 +23,9 @@ _RAMPS = {"prediction": classes.PREDICTION, "uncertainty": classes.UNCERTAINTY, 
 _MOST_BORDERED = 3000  # more borders than this would hide the colours
 _FEW_ZONES = 100
 _SAMPLED = 5000
+# A table of many values has hundreds of styles. Their class breaks come from a smaller sample, which is quicker.
+_MANY_VALUES = 10
+_SMALL_SAMPLE = 120
 _COLUMNS = ("f_table_catalog", "f_table_schema", "f_table_name", "f_geometry_column", "styleName", "styleQML",
             "styleSLD", "useAsDefault", "description", "owner", "ui", "update_time")  # fmt: skip
 
@@ -61,6 +65,8 @@ def _renderers(result: ResultData, layer: str, table: FlatTable) -> Iterator[tup
         yield "outline", qml.outline("#252525", 0.4 if table.layout["rows"] <= _FEW_ZONES else 0.2)
     area = _area_field(table, result.run.kind)
     borders = table.layout["rows"] <= _MOST_BORDERED
+    sample_size = _SMALL_SAMPLE if len(result.run.predictions) > _MANY_VALUES else classes.SAMPLE_SIZE
+    shaded = partial(_shaded, borders=borders, sample_size=sample_size)
 
     def amounts(name: str, label: str, ramp: str, item: Prediction) -> Iterator[tuple[str, Element]]:
         unit = item.unit
@@ -72,8 +78,8 @@ def _renderers(result: ResultData, layer: str, table: FlatTable) -> Iterator[tup
             density = values / np.where(sizes > 0, sizes, np.nan)
             ratio = f"{quoted(field)} / {quoted(area)}"
             per_area = _meaning(item, f"{unit}/km²" if unit else "per km²")
-            yield f"{name} per km²", _shaded(ratio, ratio, density, ramp, per_area, borders)
-        yield name, _shaded(field, quoted(field), values, ramp, _meaning(item, unit), borders)
+            yield f"{name} per km²", shaded(ratio, ratio, density, ramp, per_area)
+        yield name, shaded(field, quoted(field), values, ramp, _meaning(item, unit))
 
     observed = set()
     for item in result.run.predictions:
@@ -144,8 +150,13 @@ def _area_field(table: FlatTable, kind: str) -> str | None:
     return table.add("area_km2", areas)
 
 
-def _shaded(attribute: str, expression: str, values: Floats, ramp: str, meaning: str, borders: bool) -> Element:
-    edges = (classes.diverging_breaks if ramp == "residual" else classes.class_breaks)(values)
+def _shaded(
+    attribute: str, expression: str, values: Floats, ramp: str, meaning: str, borders: bool, sample_size: int
+) -> Element:
+    if ramp == "residual":
+        edges = classes.diverging_breaks(values, sample_size)
+    else:
+        edges = classes.class_breaks(values, sample_size=sample_size)
     labels = [f"{label} {meaning}" for label in classes.class_labels(edges)]
     shades = _shades(edges, labels, classes.colours(_RAMPS[ramp], len(labels)))
     return _graduated(attribute, expression, shades, bool(np.isnan(values).any()), borders)

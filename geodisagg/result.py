@@ -8,7 +8,7 @@ import geopandas as gpd
 import pandas as pd
 
 from ._util.spelling import Answer, Given, front_of_call, keywords_of, names_keywords
-from .results import sampling, summary
+from .results import explanation, sampling, summary
 from .results.data import ResultData, crosswalk_of
 from .write.output import write_result
 from .write.restore import restore_result
@@ -17,9 +17,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def _advises_stored_draws(method: Callable[Given, Answer]) -> Callable[Given, Answer]:
-    """The remedy for a result without draws is a keyword of the run that made it."""
-    return names_keywords(method, front_of_call(method) | keywords_of(["draws"]))
+def _advises_another_run(method: Callable[Given, Answer]) -> Callable[Given, Answer]:
+    """The remedy for a result without draws or factors is a keyword of the run that made it."""
+    return names_keywords(method, front_of_call(method) | keywords_of(["draws", "grid", "proxy"]))
 
 
 class Result(ResultData):
@@ -38,6 +38,8 @@ class Result(ResultData):
         Each model's estimates, and its likelihood and checks.
     scores, candidates, areas : pandas.DataFrame or None
         Errors against a known truth, the weights of the candidates of ``auto``, and estimates for other polygons.
+    drivers : pandas.DataFrame or None
+        What the split of ``auto`` or ``naive`` follows: the ``share`` of each covariate and of the proxy, by ``name``.
     ledger : pandas.DataFrame
         For each input with amounts: what was read, what was used, and what was set aside or lost, with the reason.
     warnings : list of str
@@ -72,7 +74,35 @@ class Result(ResultData):
         """
         return summary.as_text(self, verbose=verbose, more="summary(verbose=True)")
 
-    @_advises_stored_draws
+    @_advises_another_run
+    def explain(self, value: str | None = None, *, model: str | None = None) -> pd.DataFrame:
+        """Why each unit got its prediction: a split by area, times three factors.
+
+        The models ``auto`` and ``naive`` can be explained in this way, unless a value has both signs.
+
+        Parameters
+        ----------
+        value, model : str, optional
+            Which prediction to explain; by default the first value, by the first model that can be explained.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The rows and the index of ``fine``. ``by_area`` is what the unit would get if its zone were split by area.
+            ``covariates`` is the factor for the covariates and the proxy, and ``spatial`` that for the spatial effect.
+            ``constraints`` is the factor for all else that is known, such as masks, point sources and caps. The
+            product of the four is the prediction.
+
+        Examples
+        --------
+        >>> bool(np.allclose(result.explain("horses").prod(axis=1), result.fine.horses_pred))
+        True
+        """
+        from .draw.measures import predictions_of
+
+        return explanation.explain(self, predictions_of(self, value, model))
+
+    @_advises_another_run
     def draws(
         self, count: int | None = None, *, seed: int | None = None, value: str | None = None, model: str | None = None
     ) -> pd.DataFrame:

@@ -16,7 +16,7 @@ from .._util.atomic import check_writable, replacing
 from ..errors import GeodisaggWarning, InputError
 from ..messages import Advice, Message
 from ..options.definitions import Options, value_names
-from ..options.families import choose_models
+from ..options.families import EXPLAINED, choose_models
 from ..results.data import ResultData, crosswalk_of
 from ..write.output import TABLE_FORMATS, check_layers, check_output, write_output, write_result
 
@@ -27,10 +27,13 @@ _OUR_MAP = b"Software\0geodisagg"
 def check_outputs(command: str, options: Options, inputs: list[Path]) -> None:
     """Refuse an output, or a map beside it, that would replace something the user has not given up."""
     check_output(options.output, overwrite=options.overwrite, inputs=inputs)
+    families = {model.family for model in choose_models(command, options)}
     foreseen = {
         "coarse": command != "extend",
         "scores": command == "validate" or (command == "extend" and options.loo != "none"),
-        "candidates": any(model.family == "auto" for model in choose_models(command, options)),
+        "candidates": "auto" in families,
+        "drivers": not families.isdisjoint(EXPLAINED),
+        "explanation": not families.isdisjoint(EXPLAINED),
     }
     others = ["parameters", "fit", *filter(foreseen.get, foreseen)]
     check_layers(options.output, areas=options.areas is not None, draws=bool(options.draws), others=others)

@@ -19,20 +19,22 @@ class ModelFamily:
     draws: bool = False  # whether it gives draws of the whole map
     densities: bool = False  # whether it works in amounts per area
     extends: bool = True
+    explains: bool = False  # whether its prediction is a product of factors
 
 
 _OF_UNITS = ("max", "parts_of", "parts", "ratio")
 _REGRESSION = ("select", "intercept", "fix", "information")
 FAMILIES = {
-    "auto": ModelFamily("Auto", knowledge=("proxy", *_OF_UNITS, "zone_se"), draws=True, densities=True),
+    "auto": ModelFamily("Auto", knowledge=("proxy", *_OF_UNITS, "zone_se"), draws=True, densities=True, explains=True),
     "car": ModelFamily("CAR", (*_REGRESSION, "rho_range"), ("sigma2", "tau2", "rho")),
     "lm": ModelFamily("LM", _REGRESSION, ("sigma2",)),
     "geost": ModelFamily("Geost", _REGRESSION, ("sigma2", "sill", "range")),
-    "naive": ModelFamily("Naive", knowledge=("proxy", *_OF_UNITS), extends=False),
+    "naive": ModelFamily("Naive", knowledge=("proxy", *_OF_UNITS), extends=False, explains=True),
     "scaled": ModelFamily("ScaledCAR", knowledge=(*_OF_UNITS, "zone_se"), draws=True, densities=True),
 }
 PAPERS = tuple(name for name, family in FAMILIES.items() if family.variances)
 SAMPLING = tuple(name for name, family in FAMILIES.items() if family.draws)
+EXPLAINED = tuple(name for name, family in FAMILIES.items() if family.explains)
 _COMPARED_BY_DEFAULT = ("auto", "car", "lm", "naive")
 
 

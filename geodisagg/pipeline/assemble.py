@@ -21,6 +21,7 @@ from ..results.names import ZONE_ROW, Prediction
 from ..results.polygon_sums import polygon_columns
 from ..results.ratios import ratio_draws
 from . import statistics
+from .explanation import explain_fits
 from .provenance import checksums, recorded
 from .ratios import fit_ratios, ratio_columns, ratio_zone_columns
 from .study import Fitted, Study
@@ -90,17 +91,20 @@ def assemble(command: str, study: Study, fits: list[Fitted], options: Options, n
         _warn_of_loose_totals(fits, fit_rows, notes)
     elif options.totals is not None and not (options.keep_totals or options.integer):
         _warn_of_loose_higher_totals(study, notes)
+    explanation = explain_fits(study, fits, options)
     return ResultData(
         fine=units,
         coarse=zones,
         parameters=statistics.parameters(fits),
-        fit=fit_rows,
+        fit=fit_rows.join(explanation.departures),
         scores=statistics.score_rows(command, study, fits, options.factor or 1.0),
         candidates=statistics.candidates(fits),
         areas=areas,
         stored_draws=_draws(units, predictions, ensembles, options.draws),
         ensembles=ensembles,
         _weights=(zone_weights(layers, fits, options),) if command == "run" else None,
+        drivers=explanation.drivers,
+        _factors=explanation.factors,
         run=Run(
             command=command,
             kind=options.kind,

@@ -55,6 +55,7 @@ def as_series(zonings: Sequence[Zoning], results: Sequence[ResultData], options:
         labels=labels,
         ledger=tuple(joint_ledger(zonings, [result.run.ledger for result in results])),
     )
+    factors = [result._factors for result in results if result._factors is not None]
     return ResultData(
         fine=_side_by_side(units),
         coarse=pd.concat(zones, ignore_index=True),
@@ -66,6 +67,8 @@ def as_series(zonings: Sequence[Zoning], results: Sequence[ResultData], options:
         stored_draws=_side_by_side([result.stored_draws for result in results]),
         ensembles={prefix: ensemble for result in results for prefix, ensemble in result.ensembles.items()},
         _weights=tuple(weights for result in results for weights in result._weights or ()),
+        drivers=_stacked([result.drivers for result in results]),
+        _factors=_side_by_side(factors) if factors else None,
     )
 
 

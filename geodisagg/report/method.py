@@ -58,7 +58,7 @@ def family(label: str) -> str:
 
 def _task(result: ResultData) -> str:
     run, options = result.run, result.run.options
-    values = _listed([series_name(item) for item in first_levels(result) if item.kind == run.kind])
+    values = listed([series_name(item) for item in first_levels(result) if item.kind == run.kind])
     used = int((result.fine[run.predictions[0].column("status")] != "excluded").sum())
     zones, units = counted(len(result.coarse), "zone"), counted(used, "unit")
     if options.get("grid"):
@@ -82,11 +82,11 @@ def _task(result: ResultData) -> str:
     if run.kind == "mean" and run.command != "extend":
         text += f" A zone's value is the mean of its units, weighted by {weight}."
     elif means := [series_name(item) for item in first_levels(result) if item.kind == "mean" != run.kind]:
-        text += f" Means were split for {_listed(means)}: a zone's value is that of its units, weighted by {weight}."
+        text += f" Means were split for {listed(means)}: a zone's value is that of its units, weighted by {weight}."
     if run.covariates:
         words = labelled(run)
         names = [words.get(name, name) for name in run.covariates]
-        return f"{text} The {'covariates are' if len(names) > 1 else 'covariate is'} {_listed(names)}."
+        return f"{text} The {'covariates are' if len(names) > 1 else 'covariate is'} {listed(names)}."
     return f"{text} No covariates were used."
 
 
@@ -129,7 +129,7 @@ def _auto(result: ResultData, label: str) -> list[str]:
     if len(assumed) < len(rows):
         sentences.append("The errors of the trials on pairs set the width of the 90% intervals.")
     if assumed:
-        which = f" of {_listed(assumed)}" if len(assumed) < len(rows) else ""
+        which = f" of {listed(assumed)}" if len(assumed) < len(rows) else ""
         sentences.append(f"No two zones could be compared, so the 90% intervals{which} are assumed, not estimated.")
     if result.candidates is not None and (result.candidates["candidate"] == "scaled CAR").any():
         sentences.append(
@@ -151,7 +151,7 @@ def _variants(result: ResultData, label: str) -> list[str]:
     rows = result.parameters[(result.parameters["model"] == label) & (result.parameters["flag"] == "fixed")]
     fixed = dict.fromkeys(f"{row.name} at {number(row.estimate, 6)}" for row in rows.itertuples())
     if fixed:
-        sentences.append(f"The fit held {_listed(list(fixed))}.")
+        sentences.append(f"The fit held {listed(list(fixed))}.")
     return sentences
 
 
@@ -165,7 +165,7 @@ def _finish(result: ResultData) -> str:
         sentences.append("Predictions were rounded to whole numbers, up or down by chance, so as to favour no size.")
     if options.get("ratio"):
         sentences.append(
-            f"The ratios {_listed(options['ratio'])} are those of the predictions, with intervals from the joint "
+            f"The ratios {listed(options['ratio'])} are those of the predictions, with intervals from the joint "
             "error of their two values."
         )
     if options.get("factor") not in (None, 1):
@@ -177,7 +177,7 @@ def _finish(result: ResultData) -> str:
     return " ".join(sentences)
 
 
-def _listed(names: Sequence[str]) -> str:
+def listed(names: Sequence[str]) -> str:
     if len(names) == 1 or len(names) > 12:
         return first_few(names, 12)
     return f"{', '.join(names[:-1])} and {names[-1]}"

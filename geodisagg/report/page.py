@@ -9,13 +9,13 @@ from .._util.atomic import replacing
 from ..draw.beside import PAPERS_FIGURES
 from ..draw.figures import Figures
 from ..draw.measures import first_levels, series_name
-from ..draw.sheet import as_data_url, plain
+from ..draw.sheet import Sheet, as_data_url, plain
 from ..errors import InputError, first_few
 from ..messages import Advice
 from ..results import brief
 from ..results.data import ResultData
 from ..results.names import Prediction
-from . import tables
+from . import opening, tables
 from .method import describe
 
 _TITLES = {"run": "Disaggregation of", "extend": "Extension of", "validate": "Validation on"}
@@ -44,6 +44,8 @@ def render(result: ResultData) -> str:
         run=result.run,
         crs=getattr(result.fine.crs, "name", None),
         verdict=brief.totals(result) + ([] if result.warnings else ["The run gave no warnings."]),
+        follows=opening.sentences(result),
+        drivers=[_picture(sheet) for sheet in opening.pictures(result)],
         method=describe(result),
         warnings=_notes(result, "warning"),
         notes=_notes(result, "info"),
@@ -62,11 +64,11 @@ def _notes(result: ResultData, level: str) -> dict[str, list[str]] | None:
 
 
 def _pictures(figures: Figures, names: tuple[str, ...], items: list[Prediction]) -> list[dict[str, object]]:
-    return [
-        {"url": as_data_url(np.asarray(sheet.picture())), "text": sheet.get_label(), "inches": sheet.get_figwidth()}
-        for item in items
-        for _, sheet in figures.possible(names, item.value)
-    ]
+    return [_picture(sheet) for item in items for _, sheet in figures.possible(names, item.value)]
+
+
+def _picture(sheet: Sheet) -> dict[str, object]:
+    return {"url": as_data_url(np.asarray(sheet.picture())), "text": sheet.get_label(), "inches": sheet.get_figwidth()}
 
 
 def _check(path: Path, overwrite: bool) -> None:

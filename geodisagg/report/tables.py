@@ -30,7 +30,8 @@ _HEADINGS = {
     "vs_area": "against area weighting",
     "flag": "remark",
 }
-_HIDDEN = ["vs_area", "vs_proxy", "best_proxy", "total_error", "negatives"]  # columns of `fit` that are no diagnostics
+# These columns of `fit` are no diagnostics.
+_HIDDEN = ["vs_area", "vs_proxy", "best_proxy", "total_error", "negatives", "from_area", "from_proxy", "from_trend"]
 
 
 @dataclass(frozen=True)

@@ -57,12 +57,17 @@ class ResultData:
     areas: gpd.GeoDataFrame | None = None  # other polygons, with the columns pred, se, lo, hi and cover
     stored_draws: pd.DataFrame | None = None  # a row per unit, and a numbered column per draw
     ensembles: dict[str, Ensemble] = field(default_factory=dict)  # by prefix; a file does not keep them
-    _original_rows: OriginalRows | None = None  # by which draws find their units, whatever is done to `fine`
+    _original_rows: OriginalRows | None = (
+        None  # by which draws and factors find their units, whatever is done to `fine`
+    )
     _cells: CellSummary | None = None  # set if the units were written in tiles, and `fine` only gives a view of them
     _weights: tuple[ZoneWeights, ...] | None = None  # of the crosswalk, for each zoning; a file does not keep them
+    drivers: pd.DataFrame | None = None  # value, model, name, kind, share
+    _factors: pd.DataFrame | None = None  # in the original order of the rows, with four columns per prediction
 
     def __post_init__(self) -> None:
-        if self._original_rows is None and (self.ensembles or self.stored_draws is not None):
+        follows_rows = self.ensembles or self.stored_draws is not None or self._factors is not None
+        if self._original_rows is None and follows_rows:
             self._original_rows = OriginalRows.of(self.fine, self.stored_draws)
 
     @property

@@ -71,7 +71,7 @@ def parse_run(rows: Mapping[str, str]) -> tuple[Run, dict[str, Layout]]:
 
 def metadata(result: ResultData, layouts: Mapping[str, Layout] | None = None) -> str:
     """The run and its small tables as one JSON object, for the formats that have no room for further layers."""
-    tables = {name: getattr(result, name) for name in ("parameters", "fit", "scores", "candidates")}
+    tables = {name: getattr(result, name) for name in ("parameters", "fit", "scores", "candidates", "drivers")}
     records = {name: _records(table) for name, table in tables.items() if table is not None}
     return to_json({"run": run_rows(result.run, layouts or {})} | records)
 

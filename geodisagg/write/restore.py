@@ -94,6 +94,8 @@ def _restore(path: Path, rows: dict[str, str]) -> ResultData:
         scores=read("scores"),
         candidates=read("candidates"),
         areas=read("areas"),
+        drivers=read("drivers"),
+        _factors=read("explanation"),
         stored_draws=pd.concat(draws, axis=1).set_axis(fine.index) if draws else None,
     )
 

@@ -209,7 +209,7 @@ class HeldOut:
 
 @dataclass(frozen=True)
 class Driver:
-    """A share of the split. ``kind`` is ``proxy``, ``covariate``, ``background`` or ``other``."""
+    """A share of the split. ``kind`` is ``proxy``, ``fallback``, ``covariate``, ``background`` or ``other``."""
 
     name: str
     kind: str

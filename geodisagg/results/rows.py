@@ -19,7 +19,7 @@ from ..errors import InputError, counted, first_few
 
 @dataclass(frozen=True, eq=False)
 class OriginalRows:
-    """The rows of a result as it was made or read. Its draws are in this order."""
+    """The rows of a result as it was made or read. Its draws and factors are in this order."""
 
     units: pd.DataFrame
     shapes: Shapes | None
@@ -58,6 +58,8 @@ class OriginalRows:
     def _positions(self, fine: pd.DataFrame) -> Ints:
         """The original position of each row. Rows are sorted into ever smaller groups, until each has one original."""
         n_units = len(self.units)
+        if self._is_in_order(fine):
+            return np.arange(n_units)
         group: Ints = np.zeros(n_units + len(fine), np.int64)  # of the original rows, and then of today's rows
         undecided = np.full(len(fine), n_units > 1)
         for original, current in self._evidence(fine):
@@ -80,6 +82,14 @@ class OriginalRows:
                 "Keep the units' shapes or a column of ids, or make such changes in a copy of result.fine.",
             )
         return positions
+
+    def _is_in_order(self, fine: pd.DataFrame) -> bool:
+        """A quick test for the usual case: each row still holds its own shape, and no two rows share one."""
+        shapes = _shapes(fine)
+        if self.shapes is None or shapes is None or len(shapes) != len(self.shapes):
+            return False
+        identities = _identities(shapes)
+        return np.array_equal(identities, _identities(self.shapes)) and bool(np.diff(np.sort(identities)).all())
 
     def _has_another_shape(self, fine: pd.DataFrame, positions: Ints) -> Bools:
         """The rows that have the shape of another unit than the one that they were matched to."""

@@ -5,12 +5,13 @@ from pathlib import Path
 import pandas as pd
 
 from ..results.data import ResultData, original_rows
+from ..results.explanation import factors_to_store
 from .flat import flatten
 from .gpkg_layer import STYLES, write_frame, write_layer
 from .record import run_rows
 from .styles import style_rows
 
-LAYERS = ("fine", "coarse", "parameters", "fit", "scores", "candidates", "areas")
+LAYERS = ("fine", "coarse", "parameters", "fit", "scores", "candidates", "drivers", "areas")
 _DRAWS_PER_TABLE = 1000
 
 
@@ -30,6 +31,7 @@ def write(result: ResultData, path: Path) -> None:
 
 def _frames(result: ResultData) -> dict[str, pd.DataFrame]:
     frames = {name: getattr(result, name) for name in LAYERS} | _draw_tables(result)
+    frames["explanation"] = factors_to_store(result)
     return {name: frame for name, frame in frames.items() if frame is not None and len(frame.columns)}
 
 

@@ -172,6 +172,29 @@ def test_years_whose_zones_differ():
     assert result.drivers.value.tolist() == ["horses_2010", "horses_2020"]
 
 
+def test_the_factors_follow_their_units_into_a_file_and_back(result, tmp_path):
+    expected = result.explain()
+    changed = gd.Result(**vars(result))
+    changed.fine = result.fine.sort_values("noise").iloc[:200]
+    pd.testing.assert_frame_equal(changed.explain(), expected.loc[changed.fine.index])
+    changed.to_file(tmp_path / "sorted.gpkg")
+    stored = gd.read_result(tmp_path / "sorted.gpkg")
+    stored.fine = stored.fine.sort_values("farms")
+    pd.testing.assert_frame_equal(stored.explain(), expected.loc[stored.fine.index])
+    pd.testing.assert_frame_equal(stored.drivers, result.drivers)
+
+
+def test_a_result_with_foreign_rows_is_still_stored(result, tmp_path):
+    changed = gd.Result(**vars(result))
+    extra = squares(1, 1000, -5000, horses_pred=[1.0], horses_status=["ok"]).set_axis([999])
+    changed.fine = pd.concat([result.fine, extra])
+    with pytest.raises(gd.InputError, match="factors cannot be matched"):
+        changed.explain()
+    changed.to_file(tmp_path / "more.gpkg")
+    with pytest.raises(gd.InputError, match="rows were added"):
+        gd.read_result(tmp_path / "more.gpkg").explain()
+
+
 def test_an_older_file_says_why_it_has_no_factors():
     old = gd.read_result(Path(__file__).parents[1] / "write" / "format_1.gpkg")
     assert old.drivers is None

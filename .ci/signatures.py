@@ -22,6 +22,7 @@ FUNCTIONS = {
 # form: annotation, the same in words
 TYPES = {
     "source": ("Source", "path or (Geo)DataFrame"),
+    "grid": ("str | os.PathLike[str]", "str or path"),
     "text": ("str", "str"),
     "texts": ("Names", "str or list of str"),
     "pairs": ("Pairs", "dict, str or list of str"),

@@ -72,7 +72,7 @@ def disaggregate(
     kind: Literal["total", "mean"] = "total",
     mean: Names = (),
     weight: Column | None = None,
-    grid: str | None = None,
+    grid: str | os.PathLike[str] | None = None,
     grid_crs: Any = None,
     parent: str | None = None,
     subset: Pairs = (),
@@ -153,8 +153,9 @@ def disaggregate(
         Further columns, which are means, rates or medians.
     weight : str or Series, optional
         What weights means in place of area: a value that is split, or a column of ``fine``.
-    grid : str, optional
-        Predict on square cells, such as 2km, 500m or 0.1deg.
+    grid : str or path, optional
+        Predict on cells of a size, such as 2km, 500m or 0.1x0.05deg, or on those of a raster, a NetCDF file or a WRF
+        domain.
     grid_crs : object, optional
         The CRS of those cells.
     parent : str, optional

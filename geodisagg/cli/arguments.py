@@ -14,14 +14,14 @@ from .qgis import add_plugin_arguments
 
 # name: what it does, usage
 _COMMANDS = {
-    "run": ("split zones' values over finer polygons or a grid", "COARSE [FINE | --grid SIZE] --value COL... -o OUT"),
+    "run": ("split zones' values over finer polygons or a grid", "COARSE [FINE | --grid GRID] --value COL... -o OUT"),
     "extend": ("predict where a layer has no value", "LAYER --value COL... -o OUT"),
     "validate": (
         "sum a known truth, split it again, and score the models",
         "FINE --truth COL (--parent COL | --block SIZE) --model M... -o OUT",
     ),
     "inventory": ("put a whole emission inventory on a grid", "FILE.toml (-o OUT | --check) | --init WORKBOOK..."),
-    "check": ("report what a run would meet, without fitting", "COARSE [FINE | --grid SIZE] --value COL..."),
+    "check": ("report what a run would meet, without fitting", "COARSE [FINE | --grid GRID] --value COL..."),
     "apply": ("move a table by the weights of a crosswalk", "CROSSWALK TABLE --key COL --value COL... -o OUT.csv"),
     "report": ("write a result as one HTML page", "RESULT.gpkg [-o PAGE.html]"),
     "demo": ("write a synthetic country and run on it", "[DIR]"),

@@ -1,6 +1,5 @@
 """Regular grids: made over zones, recognised in a layer, and laid over units as blocks."""
 
-import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -16,6 +15,7 @@ from .._util.arrays import Floats, Ints, Shapes
 from .._util.notes import Notes
 from ..errors import InputError
 from ..messages import Advice, Message, Text
+from ..options.grids import SIZE
 from .align import crs_name, in_one_turn, placed
 from .clipping import Lattice
 from .geodesy import Ruler, mean_position, unit_metres
@@ -25,41 +25,47 @@ from .seams import period_of
 from .selection import cells_over
 from .shapes import extent, has_area, shapes_of, shifted
 from .slivers import hairline_width
+from .templates import cells_of, zones_within
 
-_SIZE = re.compile(r"\s*((?:\d++\.?\d*+|\.\d+)(?:e[+-]?\d+)?)\s*(km|m|deg|degrees?|°)\s*", re.IGNORECASE)
 _EUROPE = (-32.0, 27.0, 45.0, 82.0)
 _ON_LATTICE = 1e-6  # of a cell
 
 
 @dataclass(frozen=True)
 class Size:
-    """The side of a square, in metres or in degrees."""
+    """The sides of a cell, in metres or in degrees."""
 
-    side: float
+    width: float
+    height: float
     degrees: bool
 
     @classmethod
     def parse(cls, text: str, option: Text) -> "Size":
-        match = _SIZE.fullmatch(str(text))
-        if match is None or not 0 < float(match[1]) < np.inf:
-            problem = Message(
-                "{option} '{text}' is not a size. Write a positive number and its unit: 2km, 500m, 0.1deg.",
-                option=option,
-                text=text,
-            )
-            raise InputError(problem)
-        unit = match[2].lower()
-        return cls(float(f"{float(match[1]) * (1000 if unit == 'km' else 1):.12g}"), unit not in ("km", "m"))
+        if match := SIZE.fullmatch(str(text)):
+            width, width_in_degrees = _length(match[1] or match[3], match[2] or match[4])
+            height, degrees = _length(match[3], match[4])
+            if 0 < width < np.inf and 0 < height < np.inf and width_in_degrees == degrees:
+                return cls(width, height, degrees)
+        problem = Message(
+            "{option} '{text}' is not a size. Write a positive number and its unit: 2km, 500m, 0.1deg. "
+            "For oblong cells, write the width and the height: 0.1x0.05deg.",
+            option=option,
+            text=text,
+        )
+        raise InputError(problem)
 
-    def step(self, crs: CRS) -> float:
-        """The side in the CRS's own units."""
+    def step(self, crs: CRS) -> Floats:
+        """The width and the height in the CRS's own units."""
         factor = np.degrees(crs.axis_info[0].unit_conversion_factor) if self.degrees else unit_metres(crs)
-        return self.side if abs(factor - 1) < 1e-12 else float(self.side / factor)
+        sides = np.array([self.width, self.height])
+        return sides if abs(factor - 1) < 1e-12 else sides / factor
 
     def names(self, i: Ints, j: Ints) -> list[str]:
         """Ids such as ``1kmN3210E4321``: the south-west corner, counted in cells from the origin of the CRS."""
-        in_km = not self.degrees and self.side % 1000 == 0
-        label = f"{self.side / 1000:.12g}km" if in_km else f"{self.side:.12g}{'deg' if self.degrees else 'm'}"
+        sides = dict.fromkeys([self.width, self.height])
+        in_km = not self.degrees and all(side % 1000 == 0 for side in sides)
+        unit = "km" if in_km else "deg" if self.degrees else "m"
+        label = "x".join(f"{side / 1000 if in_km else side:.12g}" for side in sides) + unit
         rows, row = np.unique(j, return_inverse=True)
         columns, column = np.unique(i, return_inverse=True)
         north = np.array([f"{label}{'S' if k < 0 else 'N'}{abs(k)}" for k in rows.tolist()], dtype=object)
@@ -67,76 +73,117 @@ class Size:
         return (north[row] + east[column]).tolist()
 
 
+def _length(number: str, unit: str) -> tuple[float, bool]:
+    """A length in metres or in degrees, and whether it is in degrees."""
+    unit = unit.lower()
+    return float(f"{float(number) * (1000 if unit == 'km' else 1):.12g}"), unit not in ("km", "m")
+
+
 def make_grid(
     zones: gpd.GeoDataFrame,
     size: str,
     *,
     crs: Any = None,
+    template: Grid | None = None,
     notes: Notes,
     tolerance: float = 1.0,
     earlier: tuple[gpd.GeoDataFrame, Grid] | None = None,
     check_size: Callable[[float], None] = lambda n_cells: None,
 ) -> tuple[gpd.GeoDataFrame, Grid]:
-    """Whole square cells that overlap the zones, aligned to multiples of the size, row by row from the north-west.
+    """Whole cells that overlap the zones, row by row from the north-west.
 
+    They are aligned to multiples of the size. With a ``template`` they are its cells, and ``size`` names its file.
     ``earlier`` is what this function returned for other zones. It is returned again if the cells are the same.
     ``check_size`` is told about how many cells there will be, before any is made.
     """
-    layout = lay_grid(zones, size, crs=crs, notes=notes)
+    layout = lay_grid(zones, size, crs=crs, template=template, notes=notes)
     check_size(layout.n_cells)
     limits.check_cells(layout.n_cells, size)
-    side = layout.size
-    step = side.step(layout.crs)
+    if isinstance(layout.cells, Grid):
+        cells, grid = cells_of(layout.cells, *cells_in(layout.cells, layout, tolerance, size))
+        return earlier if earlier is not None and _same_cells(earlier[1], grid) else (cells, grid)
+    step = layout.step
+    dx, dy = step.tolist()
     bounds = layout.ruler.bounds
     first = np.floor(bounds[:2] / step).astype(np.int64)
     across, up = (np.floor(bounds[2:] / step).astype(np.int64) - first + 1).tolist()
-    lattice = Lattice((first[0] * step, first[1] * step), (step, step), (across, up))
+    lattice = Lattice((first[0] * dx, first[1] * dy), (dx, dy), (across, up))
     i, j = np.divmod(cells_over(layout.shapes, lattice, layout.ruler, tolerance, size), up)
     order = np.lexsort((i, -j))
     i, j = i[order] + first[0], j[order] + first[1]
     col, row = i - i.min(), j.max() - j
-    west, north = float(_line(i.min(), step)), float(_line(j.max() + 1, step))
-    grid = Grid(layout.crs, west, north, step, step, int(col.max()) + 1, int(row.max()) + 1, col, row)
+    west, north = float(_line(i.min(), dx)), float(_line(j.max() + 1, dy))
+    grid = Grid(layout.crs, west, north, dx, dy, int(col.max()) + 1, int(row.max()) + 1, col, row)
     if earlier is not None and _same_cells(earlier[1], grid):
         return earlier
-    return gpd.GeoDataFrame({"cell_id": side.names(i, j)}, geometry=_squares(i, j, step), crs=layout.crs), grid
+    names = layout.cells.names(i, j)
+    return gpd.GeoDataFrame({"cell_id": names}, geometry=_boxes(i, j, step), crs=layout.crs), grid
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
     """A grid over some zones, before any of its cells is made."""
 
-    size: Size
-    shapes: Shapes  # the zones, in the CRS of the grid
+    cells: Size | Grid  # their size, or the lattice that a file gives
+    shapes: Shapes  # the zones in the CRS of the grid, as far as the grid reaches
     ruler: Ruler
+    cuts_zones: bool = False  # whether some zone reaches beyond a given lattice
 
     @property
     def crs(self) -> CRS:
         return self.ruler.crs
 
     @property
+    def step(self) -> Floats:
+        """The width and the height of a cell."""
+        return self.cells.step(self.crs) if isinstance(self.cells, Size) else np.array([self.cells.dx, self.cells.dy])
+
+    @property
     def n_cells(self) -> float:
         """About how many cells the zones cover."""
-        step = self.size.step(self.crs)
-        return float(np.nansum(shapely.area(self.shapes)) / step / step)
+        dx, dy = self.step.tolist()
+        return float(np.nansum(shapely.area(self.shapes)) / dx / dy)
+
+    @property
+    def span(self) -> Floats:
+        """About how many columns and rows a raster of the grid has."""
+        if isinstance(self.cells, Grid):
+            return np.array([self.cells.n_cols, self.cells.n_rows], dtype=float)
+        return (self.ruler.bounds[2:] - self.ruler.bounds[:2]) / self.step
 
     def rectangle(self, tolerance: float) -> Grid:
-        """The lattice around the zones, without units. A hairline of a zone adds no row or column."""
-        step = self.size.step(self.crs)
-        margin = hairline_width(step * step, tolerance / self.ruler.scale.mean())
+        """The given lattice, or else the one around the zones. A hairline of a zone adds no row or column."""
+        if isinstance(self.cells, Grid):
+            return self.cells
+        step = self.step
+        dx, dy = step.tolist()
+        margin = hairline_width(dx * dy, tolerance / self.ruler.scale.mean())
         first = np.floor((self.ruler.bounds[:2] + margin) / step).astype(np.int64)
         after = np.maximum(np.ceil((self.ruler.bounds[2:] - margin) / step).astype(np.int64), first + 1)
         n_cols, n_rows = (after - first).tolist()
-        west = float(_line(first[0], step))
-        north = float(_line(after[1], step))
-        return Grid(self.crs, west, north, step, step, n_cols, n_rows, np.empty(0, int), np.empty(0, int))
+        return Grid.lattice(self.crs, float(_line(first[0], dx)), float(_line(after[1], dy)), dx, -dy, n_cols, n_rows)
 
 
-def lay_grid(zones: gpd.GeoDataFrame, size: str, *, crs: Any = None, notes: Notes) -> Layout:
+def cells_in(grid: Grid, layout: Layout, tolerance: float, size: str) -> tuple[Ints, Ints]:
+    """The columns and rows of a lattice's cells that overlap the zones, row by row from the north-west."""
+    south = grid.north - grid.n_rows * grid.dy
+    lattice = Lattice((grid.west, south), (grid.dx, grid.dy), (grid.n_cols, grid.n_rows))
+    col, from_south = np.divmod(cells_over(layout.shapes, lattice, layout.ruler, tolerance, size), grid.n_rows)
+    row = grid.n_rows - 1 - from_south
+    order = np.lexsort((col, row))
+    return col[order], row[order]
+
+
+def lay_grid(
+    zones: gpd.GeoDataFrame, size: str, *, crs: Any = None, template: Grid | None = None, notes: Notes
+) -> Layout:
     """Choose the CRS of a grid, and bring the zones into it."""
-    side = Size.parse(size, Message("{--grid}"))
     if not isinstance(zones, gpd.GeoDataFrame) or not has_area(plane_figures(shapes_of(zones), zones.crs)).any():
         raise InputError(Message("{--grid} needs zones with polygons, and {COARSE} has none."))
+    if template is not None:
+        shapes, cuts_zones = zones_within(zones, template)
+        return Layout(template, shapes, Ruler(template.crs, extent(shapes)), cuts_zones)
+    side = Size.parse(size, Message("{--grid}"))
     target = _suitable_crs(zones, side) if crs is None else _given_crs(crs, side, size)
     shapes = placed(zones, target)
     ruler = Ruler(target, extent(shapes))
@@ -195,7 +242,7 @@ def block_zones(units: gpd.GeoDataFrame, size: str) -> tuple[Ints, gpd.GeoDataFr
     i, j = np.floor((shapely.get_coordinates(points) - offset) / step + 1e-9).astype(np.int64).T
     zone = np.full(len(units), -1)
     _, first, zone[present] = np.unique((j.max() - j) * (np.ptp(i) + 1) + i, return_index=True, return_inverse=True)
-    squares = shifted(_squares(i[first], j[first], step), offset)
+    squares = shifted(_boxes(i[first], j[first], step), offset)
     names = side.names(i[first], j[first])
     return zone, gpd.GeoDataFrame({"block_id": names}, geometry=reproject(squares, crs, units.crs), crs=units.crs)
 
@@ -205,8 +252,9 @@ def _line(index: Ints, step: float) -> Floats:
     return np.round(index * step, 12) if step < 10 else index * step
 
 
-def _squares(i: Ints, j: Ints, step: float) -> Shapes:
-    return shapely.box(_line(i, step), _line(j, step), _line(i + 1, step), _line(j + 1, step))
+def _boxes(i: Ints, j: Ints, step: Floats) -> Shapes:
+    dx, dy = step.tolist()
+    return shapely.box(_line(i, dx), _line(j, dy), _line(i + 1, dx), _line(j + 1, dy))
 
 
 def _are_equal_rectangles(shapes: Shapes) -> bool:
@@ -228,12 +276,16 @@ def _steps(spans: Floats) -> tuple[float, Ints] | None:
     return None
 
 
-def _given_crs(crs: Any, side: Size, size: str) -> CRS:
+def parse_grid_crs(crs: Any) -> CRS:
     try:
-        target = CRS.from_user_input(crs)
+        return CRS.from_user_input(crs)
     except CRSError as error:
         problem = Message("{--grid-crs} '{crs}' is not a known CRS. Write it like EPSG:3035.", crs=crs)
         raise InputError(problem) from error
+
+
+def _given_crs(crs: Any, side: Size, size: str) -> CRS:
+    target = parse_grid_crs(crs)
     if not (target.is_geographic if side.degrees else target.is_projected):
         needed = "longitude and latitude, such as EPSG:4326" if side.degrees else "a projected CRS, such as EPSG:3035"
         problem = Message(

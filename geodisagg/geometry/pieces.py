@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from .._util.arrays import Bools, Floats, Ints, Shapes
 
 # Two sources seldom draw a border alike, so a zone counts as covered, and a unit as inside, from this share.
@@ -23,6 +25,20 @@ class Grid:
     n_rows: int
     col: Ints  # n
     row: Ints  # n
+    template: "Grid | None" = None  # the whole lattice, without units, if a file gave it
+
+    @classmethod
+    def lattice(cls, crs: Any, x: float, y: float, dx: float, dy: float, n_cols: int, n_rows: int) -> "Grid":
+        """A lattice without units, from any of its corners and the signed steps that lead away from that corner."""
+        west = float(min(x, x + n_cols * dx))
+        north = float(max(y, y + n_rows * dy))
+        return cls(crs, west, north, float(abs(dx)), float(abs(dy)), n_cols, n_rows, np.empty(0, int), np.empty(0, int))
+
+    @property
+    def bounds(self) -> Floats:
+        south = self.north - self.n_rows * self.dy
+        east = self.west + self.n_cols * self.dx
+        return np.array([self.west, south, east, self.north])
 
 
 @dataclass(frozen=True, eq=False)

@@ -30,7 +30,7 @@ def inventory(
     totals: Table | Sequence[Table] | None = None,
     zones: Source | None = None,
     zone_id: str | None = None,
-    grid: str | None = None,
+    grid: str | os.PathLike[str] | None = None,
     grid_crs: Any = None,
     fine: Source | None = None,
     years: int | Iterable[int] | None = None,
@@ -69,8 +69,8 @@ def inventory(
         The polygons of the countries or regions that reported.
     zone_id : str, optional
         Their column with the codes that the totals use.
-    grid : str, optional
-        The size of the cells, such as 0.1deg or 1km.
+    grid : str or path, optional
+        The size of the cells, such as 0.1deg or 1km. Or a raster, a NetCDF file or a WRF domain that has them.
     grid_crs : optional
         The CRS of those cells.
     fine : path or GeoDataFrame, optional

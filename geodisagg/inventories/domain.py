@@ -16,6 +16,7 @@ from ..geometry.measure import area_km2, reproject
 from ..geometry.pieces import Grid, Pieces
 from ..geometry.points import ON_GRID_LINE
 from ..geometry.shapes import first_of_each
+from ..geometry.templates import on_template
 from ..messages import Advice, Message, Text
 from ..options.definitions import Options
 from ..pipeline.gaps import report_coverage
@@ -45,7 +46,17 @@ class Domain:
     cells: gpd.GeoDataFrame  # the cells of ``layers``, and then any that were added for waters or offshore sources
     cell_ids: list[str]
     grid: Grid | None
-    size: str | None  # of the cells, if they were made and not given
+    size: str | None  # of the cells, or the file that has them; None if they are given as polygons
+
+    @property
+    def template(self) -> Grid | None:
+        """The lattice of that file. No cell is added outside it."""
+        return None if self.pieces.grid is None else self.pieces.grid.template
+
+    @property
+    def raster(self) -> Grid | None:
+        """The cells as a raster holds them."""
+        return None if self.grid is None else on_template(self.grid, self.template)
 
     @property
     def pieces(self) -> Pieces:
@@ -101,7 +112,7 @@ def _with_sea(domain: Domain, settings: InventorySettings, notes: Notes) -> Doma
     grid = domain.grid
     cell = np.arange(len(units))
     if domain.size is not None:
-        units, grid = make_grid(zones, domain.size, crs=units.crs, notes=Notes())
+        units, grid = make_grid(zones, domain.size, crs=units.crs, template=domain.template, notes=Notes())
         ids = units["cell_id"].tolist()
         domain = _with_cells(domain, units[~units["cell_id"].isin(domain.cell_ids)])
         cell = pd.Index(domain.cell_ids).get_indexer(ids)
@@ -203,7 +214,7 @@ def _column_hint(layer: gpd.GeoDataFrame, reported: list[str]) -> Text:
 def with_offshore_cells(domain: Domain, points: Shapes) -> tuple[Domain, Ints]:
     """Find cells for points that lie far from every piece. The points are in the CRS of the zones.
 
-    A grid gains the cells that it lacks. Among given polygons, a point that lies in none gets the cell -1.
+    A grid gains the cells that it lacks. A point outside a template, or outside given polygons, gets the cell -1.
     """
     grid = domain.grid
     crs = domain.cells.crs
@@ -211,12 +222,17 @@ def with_offshore_cells(domain: Domain, points: Shapes) -> tuple[Domain, Ints]:
     if grid is None or domain.size is None:
         return domain, _holding_polygons(points, domain.cells.geometry.to_numpy())
     wanted = _lattice_positions(points, grid)
-    lacking = wanted.difference(pd.MultiIndex.from_arrays([grid.col, grid.row]))
+    within = np.ones(len(points), dtype=bool)
+    if (template := domain.template) is not None:
+        col, row = _lattice_positions(points, template).to_frame().to_numpy().T
+        within = (col >= 0) & (col < template.n_cols) & (row >= 0) & (row < template.n_rows)
+    lacking = wanted[within].difference(pd.MultiIndex.from_arrays([grid.col, grid.row]))
     if len(lacking):
         x = grid.west + (lacking.get_level_values(0).to_numpy() + 0.5) * grid.dx
         y = grid.north - (lacking.get_level_values(1).to_numpy() + 0.5) * grid.dy
         middles = shapely.box(x - grid.dx / 4, y - grid.dy / 4, x + grid.dx / 4, y + grid.dy / 4)
-        added, _ = make_grid(gpd.GeoDataFrame(geometry=middles, crs=crs), domain.size, crs=crs, notes=Notes())
+        places = gpd.GeoDataFrame(geometry=middles, crs=crs)
+        added, _ = make_grid(places, domain.size, crs=crs, template=template, notes=Notes())
         domain = _with_cells(domain, added)
     centres = shapely.centroid(domain.cells.geometry.to_numpy())
     return domain, _lattice_positions(centres, grid).get_indexer(wanted)

@@ -71,7 +71,7 @@ def _covered_in_part(layers: Layers) -> Bools:
     """The zones of which the units hold only a part. A model's domain, a full rectangle of cells, has an exact edge."""
     pieces = layers.pieces
     grid = pieces.grid
-    is_rectangle = grid is not None and pieces.n_units == grid.n_cols * grid.n_rows
+    is_rectangle = grid is not None and (grid.template is not None or pieces.n_units == grid.n_cols * grid.n_rows)
     return (pieces.zone_cover > 0) & (pieces.zone_cover < (1 - 1e-3 if is_rectangle else COVERED))
 
 

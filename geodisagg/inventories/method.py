@@ -73,7 +73,7 @@ def method_paragraphs(data: Gridded) -> list[str]:
     domain = plan.domain
     cells = counted(len(domain.cells), "area")
     if domain.size:
-        cells = f"{counted(len(domain.cells), 'cell')} of {domain.size}"
+        cells = f"{counted(len(domain.cells), 'cell')} of {Path(domain.size).name}"
     first = (
         f"The reported emissions of {first_few(data.zones, 8)} for {span(data.years)}, in "
         f"{counted(len(plan.totals.names('sector')), 'sector')} and {counted(len(data.units), 'pollutant')}, were "

@@ -11,6 +11,7 @@ import pandas as pd
 from .._util.notes import Notes
 from ..errors import InputError, counted, first_few
 from ..messages import Advice
+from ..options.grids import grid_file
 from ..pipeline.provenance import source_checksums
 from ..pipeline.requests import reading_of
 from .assignment import Assignment, assign
@@ -112,6 +113,7 @@ def _inputs(settings: InventorySettings, recipes: Recipes) -> tuple[dict[str, st
         "zones": [settings.zones],
         "sea": [settings.sea],
         "fine": [settings.fine],
+        "grid": [grid_file(settings.grid)],
         "sources": [entry.file for entry in settings.sources],
     }
     inputs = []

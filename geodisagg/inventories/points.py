@@ -95,7 +95,10 @@ def _find_cells(sources: pd.DataFrame, domain: Domain, notes: Notes) -> tuple[Do
             f"Off the gridded land by at most {NEAREST_LAND_METRES:g} m, so counted at the nearest land:",
             f"{_summary(sources[placement.moved[position]])}.",
         )
-    if (cell < 0).any():
+    if (cell < 0).any() and domain.template is not None:
+        outside = _summary(sources[cell < 0])
+        notes.warn("sources", Message("Outside the cells of {--grid}, so unallocated: {sources}.", sources=outside))
+    elif (cell < 0).any():
         notes.warn(
             "sources",
             Message("In no polygon of {FINE}, so unallocated: {sources}.", sources=_summary(sources[cell < 0])),

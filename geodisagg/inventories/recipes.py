@@ -183,7 +183,7 @@ def _recipe(
     options = _options(given, settings, domain.zones, domain.cells.crs)
     statistics = "coarse" in given
     # The cells and the inventory's zones are inputs of the inventory, and not of its keys.
-    own_inputs = replace(options, fine=None, coarse=options.coarse if statistics else None)
+    own_inputs = replace(options, fine=None, grid=None, coarse=options.coarse if statistics else None)
     for role, source in sources(own_inputs):
         if is_path(source):
             existing(source, role)

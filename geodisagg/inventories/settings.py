@@ -14,6 +14,7 @@ from ..options.checks import missing_codes
 from ..options.config import located, normal
 from ..options.definitions import DEFINITIONS, Options
 from ..options.fronts import file_keys
+from ..options.grids import grid_file
 from .read.cells import year_of
 from .read.entries import Entry, read_entry
 
@@ -111,6 +112,8 @@ def _typed(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
             ) from None
     for name in typed.keys() & {"zones", "fine", "sea"}:
         typed[name] = _place(typed[name], folder)
+    if grid_file(typed.get("grid")):
+        typed["grid"] = _place(typed["grid"], folder)
     for name in typed.keys() & {"totals", "sources"}:
         typed[name] = tuple(replace(entry, file=_place(entry.file, folder)) for entry in typed[name])
     return typed
@@ -219,7 +222,7 @@ _FORMS: dict[str, Callable[[Any], Any]] = {
     "totals": _several(lambda value: _entry(value, "totals")),
     "zones": _source,
     "zone_id": _text,
-    "grid": _text,
+    "grid": lambda value: _source(value) if isinstance(value, os.PathLike) else _text(value),
     "grid_crs": lambda value: value,
     "fine": _source,
     "years": years_in,

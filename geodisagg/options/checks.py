@@ -12,6 +12,7 @@ from ..errors import InputError, check_choice, suggest
 from ..messages import Advice, Message
 from .definitions import DEFAULTS, DEFINITIONS, Options, definitions, mention, value_names
 from .families import FAMILIES, SAMPLING, choose_models
+from .grids import grid_file
 from .open_data import with_usual_open_data
 from .specs import Covariate
 
@@ -44,6 +45,8 @@ def check_options(command: str, given: Mapping[str, Any], locate: Callable[[Any]
     if locate is None:
         return options
     places = {name: locate(value) for name, value in typed.items() if DEFINITIONS[name].form == "source"}
+    if grid_file(options.grid):
+        places["grid"] = locate(options.grid)
     places["covariates"] = tuple(
         c if isinstance(c, str) else replace(c, source=for_tiles(locate, c.source)) for c in options.covariates
     )
@@ -140,6 +143,12 @@ def _text(value: Any) -> str:
     return str(value)
 
 
+def _grid(value: Any) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | Real | os.PathLike):
+        raise TypeError("a size such as '2km', or the path of a file")
+    return _path(value) if isinstance(value, os.PathLike) or grid_file(value) else str(value)
+
+
 def _listed(value: Any) -> list[Any]:
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str | Mapping) else [value]
 
@@ -207,6 +216,7 @@ _LISTS = ("texts", "pairs", "fix", "covariates")  # the forms that take a list
 _FORMS: dict[str, Callable[[Any], Any]] = {
     "source": _source,
     "path": lambda value: Path(_path(value)),
+    "grid": _grid,
     "text": _text,
     "texts": _texts,
     "pairs": _pairs,

@@ -11,6 +11,7 @@ from ..errors import InputError, suggest
 from .definitions import DEFAULTS, definitions
 from .flags import KINDS, SETTINGS, from_flags, make_covariate
 from .fronts import config_front
+from .grids import grid_file
 from .specs import Covariate
 
 FORMAT_VERSION = 1
@@ -56,7 +57,8 @@ def options_in(table: Mapping[str, Any], folder: Path, command: str) -> dict[str
         elif key in negated:
             given[negated[key]] = not value if isinstance(value, bool) else value
         elif key in known:
-            given[key] = located(value, folder) if known[key].form in ("source", "path") else value
+            is_file = known[key].form in ("source", "path") or (key == "grid" and grid_file(value))
+            given[key] = located(value, folder) if is_file else value
         else:
             valid = [*known, *KINDS, *SETTINGS, "format_version"]
             raise InputError(f"'{key}' is not an option of {command}. {suggest(key, valid)}")

@@ -17,7 +17,7 @@ SPLIT = ("run", "validate")
 class Definition:
     """How an option is typed and described.
 
-    ``form`` is one of source, path, text, texts, pairs, number, limit, count, switch, fix, covariates and any.
+    ``form`` is one of source, path, grid, text, texts, pairs, number, limit, count, switch, fix, covariates and any.
     """
 
     form: str
@@ -52,8 +52,8 @@ class Options:
                                  Message("what weights means in place of area: a value that is split, or a column of "
                                          "{FINE}"), "COL",
                                  commands=SPLIT)
-    grid: str | None = _option(None, "text", "layers", "predict on square cells, such as 2km, 500m or 0.1deg",
-                               "SIZE", commands=RUN)
+    grid: str | None = _option(None, "grid", "layers", "predict on cells of a size, such as 2km, 500m or 0.1x0.05deg, "
+                               "or on those of a raster, a NetCDF file or a WRF domain", "GRID", commands=RUN)
     grid_crs: Any = _option(None, "any", "layers", "the CRS of those cells", "CRS", commands=RUN)
     parent: str | None = _option(None, "text", "layers", "link units to zones by this code, not by overlay",
                                  "COL[=FINE_COL]", commands=SPLIT)

@@ -16,6 +16,7 @@ from ..geometry.grid import make_grid
 from ..geometry.measure import reproject
 from ..messages import Message, Text
 from ..options.definitions import Options
+from ..read.grids.template import read_template
 from ..read.units import load_units
 from ..read.zones import load_zones
 from ..write.gpkg_layer import write_frame
@@ -83,8 +84,14 @@ def _readable_layers(options: Options) -> dict[str, tuple[pd.DataFrame, list[str
             units = load_units(unit_request(options), Notes())
             layers["fine"] = units.frame, units.ids
         else:
+            template = read_template(options.grid, grid_crs=options.grid_crs, crs=options.crs, notes=Notes())
             cells, _ = make_grid(
-                zones.frame, options.grid, crs=options.grid_crs, notes=Notes(), tolerance=options.tolerance
+                zones.frame,
+                options.grid,
+                crs=options.grid_crs,
+                template=template,
+                notes=Notes(),
+                tolerance=options.tolerance,
             )
             layers["fine"] = cells, cells["cell_id"].tolist()
     return layers

@@ -19,6 +19,7 @@ from ..geometry.pieces import Grid, Pieces
 from ..messages import Advice, Message
 from ..options.definitions import Options
 from ..read.columns import numeric_column
+from ..read.grids.template import read_template
 from ..read.ids import texts_of
 from ..read.link import link_by_code
 from ..read.sources import label_of
@@ -129,10 +130,12 @@ def _units_for(
     earlier = None
     if shared is not None and shared.pieces.grid is not None:
         earlier = (shared.units, shared.pieces.grid)
+    template = read_template(options.grid, grid_crs=options.grid_crs, crs=options.crs, notes=notes)
     cells, grid = make_grid(
         zones,
         options.grid,
         crs=options.grid_crs,
+        template=template,
         notes=notes,
         tolerance=options.tolerance,
         earlier=earlier,

@@ -10,9 +10,13 @@ from typing import Any
 
 import pandas as pd
 
+from .._util.notes import Notes
 from ..errors import InputError
+from ..geometry.templates import as_record
 from ..options.checks import is_given
 from ..options.definitions import DEFINITIONS, Options, definitions
+from ..options.grids import grid_file
+from ..read.grids.template import read_template
 from ..read.sources import Registered, is_awaited, sha256_of, source_files
 from .each import Level
 
@@ -30,6 +34,8 @@ def _named_sources(options: Options) -> Iterator[tuple[str, Any]]:
     for name in _SOURCES:
         if getattr(options, name) is not None:
             yield name, getattr(options, name)
+    if file := grid_file(options.grid):
+        yield "grid", file
     for covariate in options.covariates:
         if isinstance(covariate, str):
             continue
@@ -69,7 +75,12 @@ def from_manifest(source: Any, start: Path) -> Any:
 
 def checksums(options: Options) -> tuple[dict[str, str], ...]:
     """The SHA-256 of every file behind the inputs, and of the content of frames."""
-    return tuple(row for role, source in sources(options) for row in source_checksums(role, source))
+    rows = [row for role, source in sources(options) for row in source_checksums(role, source)]
+    template = options.grid and read_template(options.grid, grid_crs=options.grid_crs, crs=options.crs, notes=Notes())
+    if template:
+        # With this, a result can be written in the shape of the template when that file is gone.
+        next(row for row in rows if row["role"] == "grid")["lattice"] = as_record(template)
+    return tuple(rows)
 
 
 def source_checksums(role: str, source: Any) -> list[dict[str, str]]:

@@ -36,8 +36,8 @@ class DialogField:
 # In front, in this order. All others are under Advanced.
 _USUAL = "OPEN_DATA COVARIATE LANDCOVER CLASSES RASTER LINES LINES_BY POINTS PROXY MODEL UNIT"
 _FRONT = {
-    **dict.fromkeys(("run", "check"), f"COARSE VALUE KIND FINE GRID {_USUAL}"),
-    "downscale": f"COARSE VALUE KIND FINE GRID {_USUAL}",
+    **dict.fromkeys(("run", "check"), f"COARSE VALUE KIND FINE GRID GRID_FILE {_USUAL}"),
+    "downscale": f"COARSE VALUE KIND FINE GRID GRID_FILE {_USUAL}",
     "extend": f"FINE VALUE KIND {_USUAL}",
     "validate": f"FINE TRUTH KIND PARENT BLOCK {_USUAL}",
 }
@@ -185,6 +185,8 @@ def _study(command: str) -> Iterator[DialogField]:
             yield replace(field, required=field.name == first)
             if name in ("value", "mean", "truth", "weight", "known", "zone_se", "source_amount", "intensive"):
                 yield _typed(field)
+            if name == "grid":
+                yield replace(field, name="GRID_FILE", widget="file")
             if name == "sources":
                 yield replace(field, name="SOURCES_TABLE", widget="file", choices=())
     yield _EXTRA

@@ -74,6 +74,7 @@ LABELS = {
     "PARTS": "Values that add up to another: WHOLE=A,B",
     "RATIO": "Ratios to add: NAME=A/B",
     "GRID": "Or a grid size, such as 2km, 500m or 0.1deg",
+    "GRID_FILE": "Or the cells of a file, such as a raster, a NetCDF file or a WRF domain",
     "GRID_CRS": "CRS of the grid",
     "PARENT": "Link units to zones by a code: COL or COL=FINE_COL",
     "validate.PARENT": "Name of the field with each unit's zone",

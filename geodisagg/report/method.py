@@ -1,6 +1,7 @@
 """What was done, in words that can go into the method section of an inventory."""
 
 from collections.abc import Sequence
+from pathlib import PurePath
 
 from ..draw.measures import first_levels, series_name
 from ..errors import counted, first_few
@@ -62,7 +63,7 @@ def _task(result: ResultData) -> str:
     used = int((result.fine[run.predictions[0].column("status")] != "excluded").sum())
     zones, units = counted(len(result.coarse), "zone"), counted(used, "unit")
     if options.get("grid"):
-        units = f"{counted(used, 'grid cell')} of {options['grid']}"
+        units = f"{counted(used, 'grid cell')} of {PurePath(options['grid']).name}"
     if run.command == "extend":
         text = f"A model of {values} was fitted on those of {units} that have a value, and used to predict the others."
         if result.scores is not None:

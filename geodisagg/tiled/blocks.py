@@ -7,12 +7,10 @@ import numpy as np
 import shapely
 
 from .._util.arrays import Bools, Floats, Ints, Shapes, sums_by
-from ..geometry.clipping import Lattice
 from ..geometry.geodesy import Ruler
-from ..geometry.grid import Layout
+from ..geometry.grid import Layout, cells_in
 from ..geometry.pieces import Grid, Pieces
 from ..geometry.seams import period_of
-from ..geometry.selection import cells_over
 from ..geometry.slivers import hairline_width
 
 #: A tile is this many cells wide and high. The side of a block is a power of two, and at most this.
@@ -49,23 +47,24 @@ class Blocks:
     side: int
     col: Ints
     row: Ints
+    ends_with_grid: bool = False  # the zones reach beyond the grid, so the last blocks must not
 
     @classmethod
     def over(cls, layout: Layout, grid: Grid, side: int, size: str) -> "Blocks":
         n_cols = -(-grid.n_cols // side)
         n_rows = -(-grid.n_rows // side)
-        step = (side * grid.dx, side * grid.dy)
-        lattice = Lattice((grid.west, grid.north - n_rows * step[1]), step, (n_cols, n_rows))
-        col, from_south = np.divmod(cells_over(layout.shapes, lattice, layout.ruler, 0, size), n_rows)
-        row = n_rows - 1 - from_south
-        order = np.lexsort((col, row))
-        return cls(grid, side, col[order], row[order])
+        coarser = replace(grid, dx=side * grid.dx, dy=side * grid.dy, n_cols=n_cols, n_rows=n_rows)
+        return cls(grid, side, *cells_in(coarser, layout, 0, size), layout.cuts_zones)
 
     def frame(self) -> gpd.GeoDataFrame:
         """The blocks as a layer. Each is named after the row and the column of its first cell."""
         firsts = zip((self.row * self.side).tolist(), (self.col * self.side).tolist(), strict=True)
         names = [f"block at row {row} column {col}" for row, col in firsts]
         shapes = squares(self.grid, self.side, self.col, self.row)
+        if self.ends_with_grid:
+            west, south, east, north = shapely.bounds(shapes).T
+            _, last_south, last_east, _ = self.grid.bounds
+            shapes = shapely.box(west, np.maximum(south, last_south), np.minimum(east, last_east), north)
         return gpd.GeoDataFrame({"id": names}, geometry=shapes, crs=self.grid.crs)
 
     def around(self, tile: "Tile", values: Floats) -> Floats:

@@ -18,8 +18,10 @@ from ..pipeline.footprint import run_bytes
 from ..pipeline.knowledge import is_per_cent
 from ..pipeline.requests import zone_request
 from ..pipeline.zonings import find_zonings
+from ..read.grids.template import read_template
 from ..read.zones import Zones, load_zones
 from ..write.output import RASTER_SUFFIXES
+from ..write.rasters import MOST_PIXELS
 from .blocks import TILE_SIDE, side_for
 
 #: A grid of more cells than this goes by tiles, if its options allow.
@@ -61,21 +63,24 @@ def plan_tiles(command: str, options: Options) -> Plan | None:
     if not isinstance(zones.frame, gpd.GeoDataFrame):
         return None
     notes = Notes()
-    layout = lay_grid(zones.frame, options.grid, crs=options.grid_crs, notes=notes)
+    template = read_template(options.grid, grid_crs=options.grid_crs, crs=options.crs, notes=notes)
+    layout = lay_grid(zones.frame, options.grid, crs=options.grid_crs, template=template, notes=notes)
     n_cells = layout.n_cells
     needed = run_bytes(n_cells, len(zones.values), options)
     can_be_ordinary = forced is None and n_cells <= limits.MAX_CELLS and limits.fits_in_memory(needed)
+    n_cols, n_rows = layout.span.tolist()
+    around = n_cols * n_rows
+    # The output has all the cells of a template, however few of them the zones cover.
+    is_vast = template is not None and around > MOST_PIXELS
+    can_be_ordinary = can_be_ordinary and not is_vast
     if can_be_ordinary and n_cells <= TILED_FROM_CELLS:
         return None
     if obstacles := _obstacles(options, zones):
         if can_be_ordinary:
             return None
-        raise _refusal(n_cells, obstacles, options)
+        raise _refusal(around if is_vast else n_cells, obstacles, options)
 
-    west, south, east, north = layout.ruler.bounds
-    step = layout.size.step(layout.crs)
-    around = (east - west) / step * (north - south) / step
-    if not around <= MOST_CELLS or max(east - west, north - south) / step > MOST_CELLS**0.75:
+    if not around <= MOST_CELLS or max(n_cols, n_rows) > MOST_CELLS**0.75:
         raise InputError(
             Message("{--grid:{size}}", size=options.grid),
             f"would make a raster of about {around:,.0f} cells around these zones, and the limit is {MOST_CELLS:,}.",

@@ -11,6 +11,7 @@ from .._util.arrays import Floats
 from ..errors import InputError
 from ..geometry.grid import detect_grid
 from ..geometry.pieces import Grid
+from ..geometry.templates import from_record, on_template
 from ..messages import Advice
 from ..results.data import ResultData
 from ..results.names import Prediction
@@ -54,10 +55,14 @@ def grid_of(result: ResultData, format_name: str) -> Grid:
             "Write .gpkg, .parquet or .csv.",
             Advice("Or predict on cells with {--grid:SIZE}."),
         )
+    for item in result.run.inputs:
+        if "lattice" in item:
+            grid = on_template(grid, from_record(item["lattice"], grid.crs))
     if grid.n_rows * grid.n_cols > MOST_PIXELS:
         raise InputError(
-            f"The {len(grid.row):,} cells lie so far apart that {format_name} would need {grid.n_cols:,} by "
-            f"{grid.n_rows:,} pixels, over the limit of {MOST_PIXELS:,}. Write .gpkg, .parquet or .csv."
+            f"The {len(grid.row):,} cells lie so far apart, or in so large a grid, that {format_name} would need "
+            f"{grid.n_cols:,} by {grid.n_rows:,} pixels, over the limit of {MOST_PIXELS:,}. "
+            "Write .gpkg, .parquet or .csv."
         )
     return grid
 

@@ -25,7 +25,7 @@ _BLOCK_PIXELS = 4_000_000
 
 def write(data: Gridded, path: Path) -> None:
     plan = data.plan
-    grid = plan.domain.grid
+    grid = plan.domain.raster
     assert grid is not None
     with created(path) as file:
         file.setncatts(

@@ -35,7 +35,7 @@ def check_inventory_output(path: Path, *, overwrite: bool, inputs: Iterable[Path
 def check_cells(path: Path, plan: Plan) -> None:
     """Refuse a format that cannot hold these cells."""
     suffix = path.suffix.lower()
-    grid = plan.domain.grid
+    grid = plan.domain.raster
     if suffix == ".txt" and (grid is None or not grid.crs.is_geographic):
         problem = f"'{path}' would be CEIP's text, which holds cells in degrees."
         raise InputError(problem, Advice("Set {--grid:0.1deg}."))
@@ -48,7 +48,7 @@ def check_cells(path: Path, plan: Plan) -> None:
     if grid is None:
         raise InputError(problem, Message("the polygons of {FINE} are not the cells of one."), remedy)
     if grid.n_rows * grid.n_cols > MOST_PIXELS:
-        raise InputError(problem, "the cells lie too far apart.", remedy)
+        raise InputError(problem, "the cells lie too far apart, or in too large a grid.", remedy)
 
 
 def _check_workbook(path: Path, plan: Plan) -> None:

@@ -20,7 +20,7 @@ DIALOGS: dict[str, dict[str, Any]] = json.loads(pkgutil.get_data(__package__, "d
 
 # Fields of which a dialog that has them all needs exactly one.
 _EITHER = {
-    ("FINE", "GRID"): "Choose either fine units or a grid size.",
+    ("FINE", "GRID", "GRID_FILE"): "Choose either fine units or a grid size, or else a file that has the cells.",
     ("PARENT", "BLOCK"): "Give either the field with each unit's zone or a size of squares.",
     ("VALUE", "VALUE_TYPED"): "Choose the values among the fields, or name those of a table under Advanced.",
     ("TRUTH", "TRUTH_TYPED"): "Choose the known values among the fields, or name those of a table under Advanced.",

@@ -38,7 +38,7 @@ _ROTATED_POLE = "+proj=ob_tran +o_proj=longlat +o_lat_p=POLE_LAT +lon_0=POLE_LON
 
 
 @contextmanager
-def _opened(path: Path, label: Text) -> Iterator[Any]:
+def opened(path: Path, label: Text) -> Iterator[Any]:
     """On Windows the library opens only ASCII paths, so any other file is mapped into memory by Python."""
     try:
         with _LIBRARY, ExitStack() as stack:
@@ -67,7 +67,7 @@ class _Pixels:
 
     def read(self, left: int, top: int, width: int, height: int) -> tuple[NDArray[Any], Bools]:
         window = {"x": slice(left, left + width), "y": slice(top, top + height)}
-        with _opened(self.path, self.label) as file:
+        with opened(self.path, self.label) as file:
             variable = file[self.variable]
             variable.set_auto_scale(self.unpacked)
             plane = variable[tuple(window[at] if isinstance(at, str) else at for at in self.index)]
@@ -77,16 +77,16 @@ class _Pixels:
 
 
 def open_variable(source: GridFile, choice: GridChoice, label: Text, crs: Any, notes: Notes) -> Band:
-    with _opened(source.path, label) as file, warnings.catch_warnings(action="ignore"):
+    with opened(source.path, label) as file, warnings.catch_warnings(action="ignore"):
         stored = sum(item.size * item.dtype.itemsize for item in file.variables.values() if item.dtype is not str)
         if file.data_model.startswith("NETCDF3") and source.path.stat().st_size < stored:
             raise OSError("it is smaller than its variables")  # the library would read the rest as zeros
         inner = source.inner if choice.alone else None
-        name = variable_named(inner or choice.value, _gridded(file), label)
+        name = variable_named(inner or choice.value, gridded_variables(file), label)
         variable, about = file[name], file[name].__dict__
         if np.dtype(variable.dtype).kind not in "iuf":
             raise InputError(Message("The variable '{name}' of {label} does not hold numbers.", name=name, label=label))
-        x, y = (_coordinate(variable, axis, label) for axis in "xy")
+        x, y = (coordinate_along(variable, axis, label) for axis in "xy")
         plane: dict[str, int | str] = {x.dimensions[0]: "x", y.dimensions[0]: "y"}
         if len(plane) == 1:
             raise InputError(
@@ -100,7 +100,7 @@ def open_variable(source: GridFile, choice: GridChoice, label: Text, crs: Any, n
                 "'{name}' of {label} is read at {steps}.", name=variable.name, label=label, steps=" and ".join(read)
             )
             notes.info("grid", note)
-        crs, edges = _placed(variable, x, y, label, crs, notes)
+        crs, edges = crs_and_edges(variable, x, y, label, crs, notes)
         unpacked = "_Unsigned" in about  # the library tells such bytes only while it unpacks them
         packing = {} if unpacked else about
         scale, offset = (
@@ -110,14 +110,14 @@ def open_variable(source: GridFile, choice: GridChoice, label: Text, crs: Any, n
             source.path, label, name, tuple((plane | position)[key] for key in variable.dimensions), unpacked
         )
         content = _content(file, variable, source, choice.value if inner and choice.value else variable.name)
-    (west, dx, even_x), (first, dy, even_y) = map(_spacing, edges)
+    (west, dx, even_x), (first, dy, even_y) = map(spacing, edges)
     size, uneven = (len(edges[0]), len(edges[1])), not (even_x and even_y)
     return Band(
         label, pixels, crs, (dx, 0, west, 0, dy, first), *size, (1, size[0]), scale, offset, content, edges, uneven
     )
 
 
-def _gridded(group: Any) -> list[str]:
+def gridded_variables(group: Any) -> list[str]:
     """The paths of the variables that hold data on two dimensions or more; those that describe others come last."""
     items = group.variables.values()
     serving = {
@@ -125,7 +125,7 @@ def _gridded(group: Any) -> list[str]:
     }
     names = [item.name for item in items if item.ndim >= 2 and item.name not in serving and item.dtype != "S1"]
     names = [name for name in names if not name.endswith(("_bnds", "_bounds")) and not is_degrees(name, {})]
-    return names + [f"{key}/{name}" for key, child in group.groups.items() for name in _gridded(child)]
+    return names + [f"{key}/{name}" for key, child in group.groups.items() for name in gridded_variables(child)]
 
 
 def _listed(variable: Any, attribute: str) -> list[str]:
@@ -140,7 +140,7 @@ def _in_reach(variable: Any) -> dict[str, Any]:
     return found
 
 
-def _coordinate(variable: Any, axis: str, label: Text) -> Any:
+def coordinate_along(variable: Any, axis: str, label: Text) -> Any:
     """The one-dimensional variable that gives x or y along one of a variable's dimensions."""
     along = [
         item for item in _in_reach(variable).values() if item.ndim == 1 and item.dimensions[0] in variable.dimensions
@@ -172,10 +172,12 @@ def _entries(variable: Any, dimension: Any) -> list[str]:
     return entries_of(values, str(getattr(item, "units", "")), str(getattr(item, "calendar", "standard")))
 
 
-def _placed(variable: Any, x: Any, y: Any, label: Text, given: Any, notes: Notes) -> tuple[CRS, tuple[Floats, Floats]]:
+def crs_and_edges(
+    variable: Any, x: Any, y: Any, label: Text, given: Any, notes: Notes
+) -> tuple[CRS, tuple[Floats, Floats]]:
     """The CRS, and the edges of the columns and rows in its unit."""
     reach = _in_reach(variable)
-    stated = _stated_crs(variable, x, y, label, given, notes)
+    stated = stated_crs(variable, x, y, label, given, notes)
     meant = stated or (None if given is None else parse_crs(given))
     if is_rotated(y.name, y.__dict__) and not (meant is not None and meant.is_geographic and meant.is_derived):
         raise InputError(
@@ -200,7 +202,7 @@ def _placed(variable: Any, x: Any, y: Any, label: Text, given: Any, notes: Notes
     return crs, (edges[0], edges[1])
 
 
-def _stated_crs(variable: Any, x: Any, y: Any, label: Text, given: Any, notes: Notes) -> CRS | None:
+def stated_crs(variable: Any, x: Any, y: Any, label: Text, given: Any, notes: Notes) -> CRS | None:
     reach, in_degrees = _in_reach(variable), is_degrees(y.name, y.__dict__)
     words = _listed(variable, "grid_mapping")
     if x.name in words[1:]:  # the long form, "osgb: x y wgs84: lat lon"
@@ -254,7 +256,7 @@ def _compare_with_degrees(
         notes.warn("crs", warning)
 
 
-def _spacing(edges: Floats) -> tuple[float, float, bool]:
+def spacing(edges: Floats) -> tuple[float, float, bool]:
     """The first edge, the mean step, and whether all steps are that."""
     start, step = float(edges[0, 0]), float(edges[-1, 1] - edges[0, 0]) / len(edges)
     even = start + step * (np.arange(len(edges))[:, None] + [0, 1])

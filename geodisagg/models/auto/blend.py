@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._util.arrays import Floats
+from ..._util.arrays import Floats, sums_by
 from ..basis import Columns
 from .candidates import Candidate, fit_candidates
 from .pairs import Pairs
@@ -100,7 +100,7 @@ def _plain_weights(candidates: list[Candidate], weights: Floats, base: BaseProxy
         return np.eye(len(candidates))[last]
     plain_of_kind = {"additive": 0, "base proxy": last}
     plain = [plain_of_kind[item.kind] if item.is_adjusted else k for k, item in enumerate(candidates)]
-    return np.bincount(plain, weights, len(candidates))
+    return sums_by(np.array(plain), weights, len(candidates))
 
 
 def _proxy_prior(shares: Floats, piece_weights: Floats) -> Floats:

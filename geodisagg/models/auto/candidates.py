@@ -46,7 +46,7 @@ class Candidate:
     pieces: Floats
     trend: Trend
     kind: Literal["additive", "base proxy"] = "additive"
-    is_adjusted: bool = False  # whether it is the plain trend of its kind with powers or surroundings added
+    is_adjusted: bool = False  # whether it is the plain trend of its kind times powers of further columns
 
 
 Fitter = Callable[[Columns, Pairs], Candidate]
@@ -104,7 +104,7 @@ def _surroundings(columns: Columns, pairs: Pairs) -> Candidate:
     X = np.hstack([columns.values, columns.covariates * np.sqrt(around), around * columns.size[:, None]])
     added = X[:, columns.values.shape[1] :]
     added /= typical(added, columns.size)
-    return replace(_fit_sum("surroundings", X, pairs), is_adjusted=True)
+    return _fit_sum("surroundings", X, pairs)
 
 
 def _covariate_adjusted_sum(columns: Columns, pairs: Pairs) -> Candidate:

@@ -5,16 +5,18 @@ A reader records what it has `read` before any step picks among the rows. A step
 sum and that decides on a warning. So a step that drops rows and says nothing is found out.
 """
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from typing import Any, Literal, TypeAlias
-
-import numpy as np
-from numpy.typing import ArrayLike
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from ..errors import first_few
 from ..messages import Mention, Message, Text
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike, NDArray
 
 #: A loss of more than this share of an input is a warning.
 WARNING_SHARE = 0.001
@@ -25,7 +27,7 @@ _ROUNDING = 1e-9
 
 Outcome: TypeAlias = Literal["read", "used", "set_aside", "lost"]
 #: A name for each of some amounts, or a function that gives those names when they are needed.
-Names: TypeAlias = Sequence[Any] | np.ndarray | Callable[[], Sequence[Any]]
+Names: TypeAlias = "Sequence[Any] | NDArray[Any] | Callable[[], Sequence[Any]]"
 
 
 class UnbalancedLedgerWarning(DeprecationWarning):
@@ -46,7 +48,7 @@ class Entry:
     examples: str  # the rows that hold most of the amount
 
     @classmethod
-    def restored(cls, stored: Mapping[str, Any]) -> "Entry":
+    def restored(cls, stored: Mapping[str, Any]) -> Entry:
         """An entry from a file. A later release may have stored more fields."""
         return cls(**{item.name: stored[item.name] for item in fields(cls)})
 
@@ -88,6 +90,8 @@ class Account:
         self._add("lost", reason, amounts, names)
 
     def _add(self, outcome: Outcome, reason: str, amounts: ArrayLike, names: Names = ()) -> None:
+        import numpy as np  # The command line imports this module before it may load NumPy.
+
         numbers = np.asarray(amounts, dtype=float).ravel()
         numbers = np.where(np.isfinite(numbers), numbers, 0)
         rows = np.flatnonzero(numbers)

@@ -22,11 +22,12 @@ def overview(atlas: Atlas, items: Sequence[Prediction], scheme: str | None, unce
     """What was observed and what is predicted, on one scale, and the uncertainty."""
     item, measures = items[0], atlas.measures
     predicted = _unit_panel(atlas, "Predicted", item.column("pred"))
-    groups, notes = [_amounts(measures.label(item), [_observed(atlas, item), predicted], scheme)], _zone_note(atlas)
+    notes = _zone_note(atlas)
     if measures.cells is not None and (side := measures.cells.side) > 1:
         count = counted(measures.cells.figures[item.prefix].count, "cell")
-        groups[0].panels[1] = replace(predicted, title=f"Predicted: {count}")
+        predicted = replace(predicted, title=f"Predicted: {count}")
         notes.append(f"The map shows the means of squares of {side} by {side} cells.")
+    groups = [_amounts(measures.label(item), [_observed(atlas, item), predicted], scheme)]
     third = error_map(measures, item, uncertainty, scheme)
     if third is None:
         notes.append(f"The model {item.model} gives no standard errors.")

@@ -127,7 +127,7 @@ def barely_touched(parts: Parts, units: Shapes, zone_area: Floats) -> Bools:
     np.maximum.at(main, parts.unit, area)
     has_own_unit = sums_by(parts.zone, area >= main[parts.unit] * (1 - _ROUNDING), len(zone_area)) > 0
     others = cover[cover >= BARELY_COVERED]
-    units_fill_zones = np.sum(others >= COVERED) > max(len(others) / 2, np.sum(small & has_own_unit))
+    units_fill_zones = np.sum(others >= COVERED) > max(len(others) / 2, int(np.sum(small & has_own_unit)))
     barely = small & (~has_own_unit | (units_fill_zones & (cover < _SPECK)))
     return barely if (cover[~barely] > 0).any() else np.zeros(len(cover), dtype=bool)
 

@@ -123,7 +123,7 @@ def _keys(data: Gridded) -> str:
         text += f" Keys that had nothing in some zones, where area or a fallback took their place: {names}."
     if names := _names(data, [key.recipe.at_sea for key in data.keys]):
         text += f" Keys that cover the zones' waters as well as their land: {names}."
-    if names := _names(data, [data.plan.domain.grounds[key.ground].tiled.any() for key in data.keys]):
+    if names := _names(data, [bool(data.plan.domain.grounds[key.ground].tiled.any()) for key in data.keys]):
         text += f" The cells hold only part of some zones. Keys that were measured outside the cells too: {names}."
     if any(key.model == "auto" for key in data.keys):
         text += (

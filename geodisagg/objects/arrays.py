@@ -106,7 +106,7 @@ def as_long_layer(array: Any, options: Options, notes: Notes) -> gpd.GeoDataFram
     request = zone_request(options)
     request = replace(request, values=(*request.values, *request.extras), each=None)
     frames = []
-    units = {}
+    units: dict[str, str] = {}
     for position, entry in enumerate(entries, 1):
         if _is_empty(array.isel({each: position - 1}), request.values):
             notes.warn("grid", f"The {type(array).__name__} has no value at {each} {entry}, which is passed over.")

@@ -23,6 +23,8 @@ def reading_of_amounts(options: Options) -> Reading:
 
 
 def zone_request(options: Options) -> ZoneRequest:
+    common = _common_fields(options, "")
+    common["reading"] = reading_of_amounts(options)
     return ZoneRequest(
         source=options.coarse,
         values=value_names(options),
@@ -35,7 +37,7 @@ def zone_request(options: Options) -> ZoneRequest:
         extras=options.zone_se,
         labels=tuple(filter(None, [split_pair(options.totals_key or "")[0]])),
         units=None if options.fine is None else unit_request(options),
-        **_common_fields(options, "") | {"reading": reading_of_amounts(options)},
+        **common,
     )
 
 

@@ -21,7 +21,7 @@ from .zonings import Zoning
 def as_series(zonings: Sequence[Zoning], results: Sequence[ResultData], options: Options) -> ResultData:
     """``coarse`` has the zones of each zoning in turn, and ``fine`` a column of zone rows for each."""
     first = results[0]
-    zones = []
+    zones: list[pd.DataFrame] = []
     units = []
     for zoning, result in zip(zonings, results, strict=True):
         row = result.fine[ZONE_ROW]
@@ -32,7 +32,7 @@ def as_series(zonings: Sequence[Zoning], results: Sequence[ResultData], options:
     # A measured column that differs between the zonings ends in the name of its own.
     varying = _varying(units, {name for result in results for name in result.run.covariates})
     covariates = []
-    labels = {}
+    labels: dict[str, str] = {}
     for position, (zoning, result) in enumerate(zip(zonings, results, strict=True)):
         new_names = {name: f"{name}_{zoning.name}" for name in varying}
         units[position] = units[position].rename(columns=new_names)

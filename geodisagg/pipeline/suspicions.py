@@ -72,8 +72,8 @@ def _reasons_against_totals(layers: Layers, called: dict[str, str]) -> dict[str,
             reasons = dict.fromkeys(parts, reason) | reasons
     area = sums_by(layers.pieces.zone, layers.pieces.area, len(layers.zone_ids))
     for name, own in fractions.items():
-        if name not in reasons and (reason := _as_quotient(name, values) or _ignores_size(own, area, values)):
-            reasons[name] = reason
+        if name not in reasons and (sign := _as_quotient(name, values) or _ignores_size(own, area, values)):
+            reasons[name] = sign
     return {name: reasons[name] for name in called if name in reasons}
 
 

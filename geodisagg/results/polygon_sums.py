@@ -96,7 +96,7 @@ class Overlap:
 
 def polygon_columns(predictions: Iterable[Prediction], sums: Mapping[str, PolygonSums]) -> dict[str, Floats]:
     """The estimate, error, interval and cover of each prediction. A ratio is that of the sums of its two values."""
-    columns = {}
+    columns: dict[str, Floats] = {}
     for item in predictions:
         if item.operands:
             both = [sums[prefix] for prefix in item.operands]

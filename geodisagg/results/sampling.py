@@ -53,7 +53,7 @@ def aggregate(result: ResultData, source: Any, count: int | None, seed: int | No
     predictions = _sampled(result)
     if result.ensembles:
         usual = max(result.run.options.get("draws", 0), DEFAULT_DRAWS)
-        sums = {}
+        sums: dict[str, PolygonSums] = {}
         for zoning in dict.fromkeys(item.zoning for item in predictions):
             prefixes = {item.prefix for item in predictions if item.zoning == zoning}
             ensembles = [ensemble for prefix, ensemble in result.ensembles.items() if prefix in prefixes]

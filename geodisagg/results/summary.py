@@ -156,7 +156,7 @@ def _predictions(result: ResultData) -> pd.DataFrame:
     rows = []
     for item in result.run.predictions:
         figures = unit_figures(result, item)
-        row = {"value": item.value, "model": item.model, "unit": item.unit, "units": figures.count}
+        row: dict[str, Any] = {"value": item.value, "model": item.model, "unit": item.unit, "units": figures.count}
         if len({other.kind for other in result.run.predictions}) > 1:
             row = {"value": item.value, "kind": item.kind} | row
         if item.kind == "total":

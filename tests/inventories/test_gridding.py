@@ -237,7 +237,7 @@ def test_random_inventories_balance(seed):
 def test_keys_go_to_dask_workers():
     distributed = pytest.importorskip("distributed")
     totals, sectors = long_table(("AA", "a", "NOx", 1), ("BB", "b", "NOx", 2)), {"a": "people", "b": "area"}
-    with distributed.Client(processes=False, n_workers=1, dashboard_address=None) as client:
+    with distributed.Client(processes=False, n_workers=1, host="127.0.0.1", dashboard_address=None) as client:
         # A single key is computed in this process, so these tasks are those of the shared geometry.
         with distributed.get_task_stream(client) as of_geometry:
             grid_it(totals, scheduler=client)
@@ -252,6 +252,7 @@ def test_keys_find_their_files_from_another_folder_as_on_a_worker(tmp_path, monk
     towns().to_file("towns.gpkg", layer="towns")
     keys = {"people": {"points": [{"file": "towns.gpkg:towns", "times": "people"}], "proxy": "towns_people"}}
     given = {"totals": long_table(("AA", "a", "NOx", 1)), "zones": zones(), "zone_id": "code", "grid": "0.1deg"}
-    plan = make_plan(read_settings(None, given | {"keys": keys, "sectors": {"default": "people"}}), Notes())
+    notes = Notes()
+    plan = make_plan(read_settings(None, given | {"keys": keys, "sectors": {"default": "people"}}), notes)
     monkeypatch.chdir(tmp_path.parent)
-    assert compute(plan, Notes()).balance.diffuse.sum() == 1 and plan.inputs[-1]["source"] == "towns.gpkg"
+    assert compute(plan, notes).balance.diffuse.sum() == 1 and plan.inputs[-1]["source"] == "towns.gpkg"

@@ -14,6 +14,7 @@ from reading import SOUTH, WEST, said, square, strip
 
 from geodisagg._util.notes import Notes
 from geodisagg.errors import InputError
+from geodisagg.messages import Message
 from geodisagg.read import sizes
 from geodisagg.read.layers import read_layer
 from geodisagg.read.requests import Reading
@@ -25,7 +26,7 @@ NAMES = ["Łódź", "Świętokrzyskie", "Powiat żywiecki", "Bolesławiec"]
 
 def read(source, crs=None, encoding=None, **more):
     notes = Notes()
-    return read_layer(source, role="FINE", notes=notes, reading=Reading(crs, encoding), **more), notes
+    return read_layer(source, role=Message("{FINE}"), notes=notes, reading=Reading(crs, encoding), **more), notes
 
 
 @pytest.fixture

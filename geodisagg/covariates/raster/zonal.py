@@ -278,7 +278,7 @@ def _run(task: _Task) -> list[_Answer]:
             sample = Sample(len(batch.owner), owner, values[rows, cols].ravel()[pixel], fraction, km2)
             taken = sample.only(valid[rows, cols].ravel()[pixel])
             sums, with_data = task.tally(taken, task.band)
-            signs = np.empty(0)
+            signs: Floats = np.empty(0)
             if task.codes is None:
                 signs = _signs(values[rows, cols], valid[rows, cols], pixel, taken.values)
             count = 0.0 if coded is None else float(fraction[coded[rows, cols].ravel()[pixel]].sum())

@@ -102,8 +102,8 @@ class ZoneErrors:
         margins = self.margins
         support = margins.facts[0].support
         by_zone = self._by_user_zone
-        change = np.zeros(support.n_zones + 1)
-        if margins.by_piece:
+        change: Floats = np.zeros(support.n_zones + 1)
+        if margins.by_piece and margins.whole is not None:
             change = sums_by(support.zone, np.nan_to_num(whole - margins.whole), support.n_zones + 1)
         drawn = self._independent_errors(self._amounts, rng) * (self._user_zone < support.n_zones)
         drawn += self._weight * (change - by_zone.of(drawn))[by_zone.group]

@@ -107,7 +107,7 @@ class Search:
             sigma2 = np.full(design.n_groups, self.sigma2)
             floor = 0.0
         variances = Variances(1.0, np.maximum(sigma2, floor))
-        exact = tuple(np.flatnonzero(sigma2 <= floor))
+        exact = tuple(np.flatnonzero(sigma2 <= floor).tolist())
         return Optimum(variances, self.point(variances).loglik, converged=True, exact=exact)
 
     def _scan(self, ols_sigma2: Floats) -> list[Variances]:

@@ -75,7 +75,7 @@ def grid_from_table(
     sizes.check_span(len(rows) // len(levels.names if levels else [None]), sizes.GRID_ZONES, label)
     x, y = (table.coordinates(axis, rows, lines, request.reading, notes) for axis in axes)
     unplaced = unplaced_amounts(table, axes)
-    lost = {"in rows without coordinates": np.flatnonzero(unplaced)}
+    lost: dict[str, Ints] = {"in rows without coordinates": np.flatnonzero(unplaced)}
     join = Join(table, rows, every, levels, ignored=np.flatnonzero(~used & ~unplaced), lost=lost)
     found = read_numbers(None, join, label, request, notes)
     filled = with_a_value(found.values, label)

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import geopandas as gpd
 import pandas as pd
 
+from ._util.screen import fitted
 from ._util.spelling import Answer, Given, front_of_call, keywords_of, names_keywords
 from .results import explanation, sampling, summary
 from .results.data import ResultData, crosswalk_of
@@ -14,6 +15,7 @@ from .write.output import write_result
 from .write.restore import restore_result
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -185,6 +187,7 @@ class Result(ResultData):
         model: str | None = None,
         scheme: str | None = None,
         uncertainty: str | None = None,
+        ax: "Axes | None" = None,
     ) -> "Figure":
         """Draw one figure.
 
@@ -202,6 +205,9 @@ class Result(ResultData):
         uncertainty : {"excess", "relative", "se"}, optional
             What the third map shows: the standard error over the usual one for a prediction of that size, in per cent
             of the prediction, or as it is. By default the choice of the run.
+        ax : matplotlib.axes.Axes, optional
+            Draw only one map, on these axes and in the CRS of the units: the prediction, or else the ``uncertainty``
+            that you name.
 
         Returns
         -------
@@ -211,6 +217,12 @@ class Result(ResultData):
         --------
         >>> result.plot().savefig("horses_map.png")
         """
+        if ax is not None:
+            from .draw.on_axes import draw_on
+
+            draw_on(ax, self, figure, value=value, model=model, scheme=scheme, uncertainty=uncertainty)
+            return cast("Figure", ax.figure)
+
         from .draw.figures import draw
 
         return draw(self, figure, value=value, model=model, scheme=scheme, uncertainty=uncertainty)
@@ -254,6 +266,24 @@ class Result(ResultData):
         write_result(self, Path(path), overwrite=overwrite)
 
     @names_keywords
+    def to_xarray(self) -> Any:
+        """A result on a grid, with the variables, units and CRS of its NetCDF file. It needs the ``xarray`` extra.
+
+        Returns
+        -------
+        xarray.Dataset
+            After ``each="time"``, ``V_pred``, ``V_se``, ``V_lo`` and ``V_hi`` also join the levels along ``time``.
+
+        Examples
+        --------
+        >>> gd.disaggregate("districts.gpkg", grid="10km", value="horses").to_xarray().horses_pred.dims
+        ('y', 'x')
+        """
+        from .write.array import as_dataset
+
+        return as_dataset(self)
+
+    @names_keywords
     def report(self, path: str | Path, *, overwrite: bool = False) -> None:
         """Write one self-contained HTML page with the method, maps, tables and warnings.
 
@@ -272,8 +302,11 @@ class Result(ResultData):
 
         write_report(self, Path(path), overwrite=overwrite)
 
-    def __repr__(self) -> str:
+    def __str__(self) -> str:
         return self.summary()
+
+    def __repr__(self) -> str:
+        return fitted(self.summary(), "print(result.summary()) shows the lines that are left out here.")
 
     def _repr_html_(self) -> str:
         return summary.as_html(self)

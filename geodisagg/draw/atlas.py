@@ -14,7 +14,7 @@ from ..results.data import ResultData
 from .fills import Cells, Groups, Layer, PolygonFill
 from .measures import Measures
 from .rings import Window
-from .view import choose_view, main_body
+from .view import View, choose_view, main_body
 
 _INK = 0.03  # the share of a map that its lines may darken
 _MOST_COVERED = 0.35
@@ -24,7 +24,7 @@ _MANY_UNITS = 250_000  # about one to a pixel
 class Atlas:
     """A result's units and zones on one plane, and the frame around them."""
 
-    def __init__(self, result: ResultData) -> None:
+    def __init__(self, result: ResultData, *, own_crs: bool = False) -> None:
         self.result, self.measures = result, Measures(result)
         boxes, crs = self.measures.boxes, result.fine.crs
         present = np.isfinite(boxes[:, 0] + boxes[:, 3])
@@ -32,7 +32,7 @@ class Atlas:
             raise InputError("The units have no geometry, so there is no map to draw.")
         framed = main_body(boxes, crs)
         self.unframed = int(present.sum() - framed.sum())
-        self.view = choose_view(boxes if framed.all() else boxes[framed], crs)
+        self.view = View(crs, crs, None) if own_crs else choose_view(boxes if framed.all() else boxes[framed], crs)
         grid = self.measures.grid
         self.units = PolygonFill(self.measures.shapes, crs, self.view) if grid is None else Cells(grid, self.view)
         x, y = self.units.points(framed).T

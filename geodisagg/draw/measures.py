@@ -18,7 +18,8 @@ from ..geometry.pieces import Grid
 from ..messages import Advice
 from ..results.classes import number, show_density
 from ..results.data import ResultData, tiled_cells
-from ..results.names import ZONE_ROW, Prediction, series_name
+from ..results.names import Prediction, series_name
+from ..results.zone_rows import zone_rows
 from .view import spanning
 
 _MANY = 50_000
@@ -147,7 +148,7 @@ class Measures:
 
     @cached_property
     def zone_row(self) -> Ints:
-        return np.nan_to_num(column(self.result.fine, ZONE_ROW), nan=-1).astype(np.int64)
+        return zone_rows(self.result)
 
     def of_units(self, name: str | None) -> Floats:
         values = column(self.result.fine, name)

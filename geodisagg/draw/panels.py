@@ -64,7 +64,7 @@ def map_sheet(
         for i, panel in enumerate(group.panels):
             x, y = left + i % count * (slot + _GAP), top + i // count * (_TITLE + height) + _TITLE
             axes = sheet.panel(x + (slot - width) / 2, y, width, height)
-            _paint(axes, atlas, window, panel, group.scale)
+            paint(axes, atlas, window, panel, group.scale)
             axes.set_title(plain(shortened(panel.title, slot + _GAP, 9.5)), y=1, pad=4, **literal(size=9.5))
             if group is groups[0] and i == (len(group.panels) - 1) // count * count:
                 _scale_bar(axes, window, atlas.view)
@@ -86,7 +86,7 @@ def _columns(count: int, aspect: float) -> int:
     return 2 if (count, most) == (4, 3) else math.ceil(count / math.ceil(count / most))
 
 
-def _paint(axes: Axes, atlas: Atlas, window: Window, panel: Panel, scale: Scale) -> None:
+def paint(axes: Axes, atlas: Atlas, window: Window, panel: Panel, scale: Scale) -> None:
     axes.set_axis_off()
     axes.set(xlim=window.extent[:2], ylim=window.extent[2:], aspect="equal")
     panel.layer.fill(axes, window, scale.codes(panel.values), scale.palette)

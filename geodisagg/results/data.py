@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._util.ledger import Entry
 from .._util.notes import Note
+from .._util.screen import short_repr
 from .._version import __version__
 from .cells import CellFigures, CellSummary
 from .crosswalk import ZoneWeights, crosswalk_frame
@@ -37,6 +38,9 @@ class Run:
         predictions = tuple(item if item.kind else replace(item, kind=self.kind) for item in self.predictions)
         object.__setattr__(self, "predictions", predictions)
 
+    def __repr__(self) -> str:
+        return short_repr(self)
+
     @property
     def split(self) -> tuple[Prediction, ...]:
         """The predictions that a model has split, which are all but the ratios."""
@@ -57,9 +61,8 @@ class ResultData:
     areas: gpd.GeoDataFrame | None = None  # other polygons, with the columns pred, se, lo, hi and cover
     stored_draws: pd.DataFrame | None = None  # a row per unit, and a numbered column per draw
     ensembles: dict[str, Ensemble] = field(default_factory=dict)  # by prefix; a file does not keep them
-    _original_rows: OriginalRows | None = (
-        None  # by which draws and factors find their units, whatever is done to `fine`
-    )
+    _original_rows: OriginalRows | None = None  # by which draws and factors find their units in a changed `fine`
+    _original_zones: OriginalRows | None = None  # the rows of `coarse` that `zone_row` points to
     _cells: CellSummary | None = None  # set if the units were written in tiles, and `fine` only gives a view of them
     _weights: tuple[ZoneWeights, ...] | None = None  # of the crosswalk, for each zoning; a file does not keep them
     drivers: pd.DataFrame | None = None  # value, model, name, kind, share
@@ -69,6 +72,8 @@ class ResultData:
         follows_rows = self.ensembles or self.stored_draws is not None or self._factors is not None
         if self._original_rows is None and follows_rows:
             self._original_rows = OriginalRows.of(self.fine, self.stored_draws)
+        if self._original_zones is None and len(self.coarse):
+            self._original_zones = OriginalRows.of(self.coarse, None)
 
     @property
     def ledger(self) -> pd.DataFrame:
@@ -92,7 +97,7 @@ def with_own_zones(result: ResultData, item: Prediction) -> ResultData:
     is_own = (result.coarse[ZONING] == item.zoning).to_numpy()
     fine = result.fine
     if (name := f"{ZONE_ROW}_{item.zoning}") in fine:
-        fine = fine.assign(**{ZONE_ROW: (fine[name] - is_own.argmax()).clip(lower=-1)})
+        fine = fine.assign(**{ZONE_ROW: fine[name]})  # `zone_rows` finds these rows among the zones that are kept
     return replace(result, fine=fine, coarse=result.coarse[is_own])
 
 
@@ -115,3 +120,8 @@ def status_counts(result: ResultData, item: Prediction) -> dict[str, int]:
 def original_rows(result: ResultData) -> OriginalRows:
     """The rows that a result was made with, or today's rows if it was made without any draws."""
     return result._original_rows or OriginalRows.of(result.fine, None)
+
+
+def original_zones(result: ResultData) -> OriginalRows | None:
+    """The zones that a result was made with, if it has any."""
+    return result._original_zones

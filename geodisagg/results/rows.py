@@ -36,7 +36,7 @@ class OriginalRows:
 
     def align(self, draws: pd.DataFrame, fine: pd.DataFrame) -> pd.DataFrame:
         """Draws that are in the original order, with the rows and the index of ``fine``."""
-        rows = self._positions(fine)
+        rows = self.positions(fine)
         if not np.array_equal(rows, np.arange(len(draws))):
             draws = draws.iloc[rows]
         return draws.set_axis(fine.index)
@@ -55,7 +55,7 @@ class OriginalRows:
             "Give result.stored_draws one row for each label of result.fine.",
         )
 
-    def _positions(self, fine: pd.DataFrame) -> Ints:
+    def positions(self, fine: pd.DataFrame) -> Ints:
         """The original position of each row. Rows are sorted into ever smaller groups, until each has one original."""
         n_units = len(self.units)
         if self._is_in_order(fine):

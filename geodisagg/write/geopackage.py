@@ -6,6 +6,7 @@ import pandas as pd
 
 from ..results.data import ResultData, original_rows
 from ..results.explanation import factors_to_store
+from ..results.zone_rows import with_current_zone_rows
 from .flat import flatten
 from .gpkg_layer import STYLES, write_frame, write_layer
 from .record import run_rows
@@ -31,6 +32,7 @@ def write(result: ResultData, path: Path) -> None:
 
 def _frames(result: ResultData) -> dict[str, pd.DataFrame]:
     frames = {name: getattr(result, name) for name in LAYERS} | _draw_tables(result)
+    frames["fine"] = with_current_zone_rows(result)
     frames["explanation"] = factors_to_store(result)
     return {name: frame for name, frame in frames.items() if frame is not None and len(frame.columns)}
 

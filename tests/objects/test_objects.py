@@ -7,9 +7,13 @@ import pandas as pd
 import pytest
 import rasterio
 import xarray as xr
+from matplotlib.figure import Figure
+from pyproj import CRS
 from rasterio.transform import from_origin
 
 import geodisagg as gd
+from geodisagg._util.screen import LINES
+from geodisagg.draw.measures import Measures
 
 PIXELS = np.random.default_rng(1).gamma(2, 5, (15, 15))
 
@@ -121,6 +125,33 @@ def test_an_array_as_a_covariate_is_recorded_in_words(split, on_cells, tmp_path)
         split(covariates=[on_cells.to_dataset().assign(other=on_cells)])
 
 
+def test_an_array_goes_in_and_comes_out_with_its_unit_and_crs(on_cells, tmp_path):
+    zones = on_cells.assign_attrs(units="kg").to_dataset().assign(other=on_cells)
+    result = gd.disaggregate(zones, grid="500m", value="lights", model="naive", quiet=True)
+    out = result.to_xarray()
+    np.testing.assert_allclose(out.lights_pred.values, np.kron(PIXELS, np.ones((2, 2))) / 4, rtol=1e-6)
+    assert out.lights_pred.units == "kg"
+    assert CRS(out.lights_pred.crs.crs_wkt).to_epsg() == 3035
+    result.to_file(tmp_path / "result.nc")
+    assert set(out.variables) == set(xr.load_dataset(tmp_path / "result.nc").variables)
+    again = gd.disaggregate(out.lights_pred, grid="1km", model="naive", quiet=True)
+    np.testing.assert_allclose(again.to_xarray().lights_pred_pred, PIXELS)
+
+
+def test_the_time_axis_is_kept(years, tmp_path):
+    years[1, 0, 0] = np.nan
+    result = gd.disaggregate(years, grid="0.25deg", each="time", model="naive", quiet=True)
+    out = result.to_xarray()
+    assert out.nh3_pred.dims == ("time", "lat", "lon")
+    assert (out.time == years.time).all()
+    np.testing.assert_allclose(out.nh3_pred.coarsen(lat=2, lon=2).sum(), years.fillna(0))
+    np.testing.assert_array_equal(out.nh3_2020_01_01_pred, out.nh3_pred[1])
+    assert out.nh3_pred.units == "kg"
+    assert result.run.options["coarse"] == "DataArray 'nh3' (time: 2, lat: 3, lon: 3)"
+    out.to_netcdf(tmp_path / "again.nc")
+    result.to_file(tmp_path / "result.gpkg")
+
+
 def test_an_empty_level_is_passed_over(years):
     years[0] = np.nan
     result = gd.disaggregate(years, grid="0.25deg", each="time", model="naive", quiet=True)
@@ -140,6 +171,31 @@ def test_a_further_dimension_is_never_assumed(years):
     assert one.fine.nh3_pred.sum() == pytest.approx(float(years[1].sum()))
 
 
+def test_a_map_on_given_axes(split, cells):
+    result = split(proxy="people")
+    first, second = Figure().subplots(1, 2)
+    assert result.plot(ax=first) is first.figure
+    assert first.has_data() and not second.has_data()
+    np.testing.assert_allclose(first.get_xlim(), cells.total_bounds[::2], atol=500)
+    assert "horses" in first.get_legend().get_title().get_text()
+    with pytest.raises(gd.InputError, match="page of its own"):
+        result.plot(figure="scatter", ax=second)
+    with pytest.raises(gd.InputError, match="no standard errors"):
+        result.plot(uncertainty="se", ax=second)
+
+
+def test_every_repr_fits_a_screen(districts, cells):
+    many = districts.assign(**{f"v{number}": districts.horses + number for number in range(43)})
+    result = gd.disaggregate(many, cells, value="v*", model="naive", quiet=True)
+    problem = gd.models.Problem.from_arrays(np.ones(200), np.ones((400, 1)), ring(400), np.eye(200).repeat(2, axis=1))
+    fit = gd.models.Naive().fit(problem)
+    for item in (problem, fit, result, result.run, gd.Points(cells), gd.Raster([f"tile_{n}.tif" for n in range(500)])):
+        assert len(repr(item).splitlines()) <= LINES and len(repr(item)) < 100 * LINES
+    assert str(result) == result.summary()
+    assert repr(gd.Raster("a.tif")) == "Raster(source='a.tif', stat='sum', band=None, name=None, step=None)"
+    assert {"Auto", "CAR", "Naive"} <= set(dir(gd.models))
+
+
 def test_an_interactive_map_has_a_title(split):
     page = split(unit="head").explore().get_root().render()
     assert "<title>horses&#58; prediction &#91;head&#93;</title>" in page
@@ -149,3 +205,16 @@ def test_the_legend_in_qgis_names_the_value(split, tmp_path):
     split(unit="head").to_file(tmp_path / "result.gpkg")
     styles = gpd.read_file(tmp_path / "result.gpkg", layer="layer_styles").query("f_table_name == 'fine'")
     assert ' head (horses)"' in styles.styleQML.iloc[0]
+
+
+@pytest.mark.parametrize("with_shapes", [True, False])
+def test_units_keep_their_zones_when_those_are_sorted_and_filtered(districts, cells, tmp_path, with_shapes):
+    zones = districts if with_shapes else pd.DataFrame(districts.drop(columns="geometry"))
+    result = gd.disaggregate(zones, cells, value="horses", parent="district", model="naive", quiet=True)
+    result.coarse = result.coarse.sort_values("horses", ignore_index=True)
+    result.coarse = result.coarse[result.coarse.district != "d00"]
+    result.to_file(tmp_path / "result.gpkg")
+    stored = gd.read_result(tmp_path / "result.gpkg")
+    names = np.append(result.coarse.district, "d00")
+    assert names[Measures(result).zone_row].tolist() == cells.district.tolist()
+    assert names[stored.fine.zone_row].tolist() == cells.district.tolist()

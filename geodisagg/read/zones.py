@@ -14,7 +14,7 @@ from ..errors import InputError, first_few
 from ..messages import Advice, Mention, Message, Text, joined
 from .columns import find_column, matching_columns
 from .grids.cells import grid_from_table
-from .grids.coarse import is_grid, read_grid
+from .grids.coarse import STATED_UNITS, is_grid, read_grid
 from .ids import row_ids, texts_of
 from .layers import clean_layer
 from .missing import codes_found
@@ -60,6 +60,8 @@ def load_zones(request: ZoneRequest, notes: Notes) -> Zones:
         stored = stored_rows(source, _COARSE, notes, encoding=request.reading.encoding)
         is_layer = isinstance(stored, gpd.GeoDataFrame)
         zones = _from_layer(stored, label, request, notes) if is_layer else _from_table(stored, label, request, notes)
+        if STATED_UNITS in getattr(source, "attrs", {}):  # The layer was made from the cells of a grid.
+            zones.frame.attrs[STATED_UNITS] = source.attrs[STATED_UNITS]
     for name, numbers in zones.values.items():
         if np.isnan(numbers).all() and not request.has_totals:
             problem = joined(

@@ -11,7 +11,7 @@ from ..models.constraints.facts import Facts
 from ..models.steps import split_by, steps_of_weights
 from ..options.definitions import Options
 from ..options.families import EXPLAINED
-from ..results.explanation import FACTORS
+from ..results.factors import FACTORS
 from .study import Fitted, Study
 
 # A factor that is nearer to one than this differs from it only by the rounding of floats.

@@ -1,14 +1,13 @@
-"""A prediction as a product of factors, for the rows that ``result.fine`` has today."""
+"""A prediction as a product of factors, or the reason why it is none."""
 
 import pandas as pd
 
 from ..errors import InputError
 from ..messages import Advice
 from ..options.families import EXPLAINED
-from .data import ResultData, original_rows, tiled_cells
+from .data import ResultData, tiled_cells
+from .factors import FACTORS, aligned
 from .names import Prediction
-
-FACTORS = ("by_area", "covariates", "spatial", "constraints")
 
 
 def explain(result: ResultData, items: list[Prediction]) -> pd.DataFrame:
@@ -18,28 +17,8 @@ def explain(result: ResultData, items: list[Prediction]) -> pd.DataFrame:
         for item in items:
             columns = [item.column(name) for name in FACTORS]
             if columns[0] in factors:
-                return _aligned(result, factors[columns].set_axis(list(FACTORS), axis=1))
+                return aligned(result, factors[columns].set_axis(list(FACTORS), axis=1))
     raise _refusal(result, items[0])
-
-
-def factors_to_store(result: ResultData) -> pd.DataFrame | None:
-    """The factors in the order of ``result.fine``. If the user has put in other rows, the result is stored without."""
-    if result._factors is None or tiled_cells(result) is not None:
-        return None
-    try:
-        return _aligned(result, result._factors).reset_index(drop=True)
-    except InputError:
-        return None
-
-
-def _aligned(result: ResultData, factors: pd.DataFrame) -> pd.DataFrame:
-    try:
-        return original_rows(result).align(factors, result.fine)
-    except InputError as error:
-        raise InputError(
-            "The factors cannot be matched to the rows of result.fine: rows were added, or too much was changed.",
-            "Keep the units' shapes or a column of ids, or make such changes in a copy of result.fine.",
-        ) from error
 
 
 def _refusal(result: ResultData, item: Prediction) -> InputError:

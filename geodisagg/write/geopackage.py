@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from ..results.data import ResultData, original_rows
-from ..results.explanation import factors_to_store
+from ..results.factors import factors_to_store
 from ..results.zone_rows import with_current_zone_rows
 from .flat import flatten
 from .gpkg_layer import STYLES, write_frame, write_layer

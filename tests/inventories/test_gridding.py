@@ -237,7 +237,8 @@ def test_random_inventories_balance(seed):
 def test_keys_go_to_dask_workers():
     distributed = pytest.importorskip("distributed")
     totals, sectors = long_table(("AA", "a", "NOx", 1), ("BB", "b", "NOx", 2)), {"a": "people", "b": "area"}
-    with distributed.Client(processes=False, n_workers=1, host="127.0.0.1", dashboard_address=None) as client:
+    loopback = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": None}
+    with distributed.Client(processes=False, n_workers=1, **loopback) as client:
         # A single key is computed in this process, so these tasks are those of the shared geometry.
         with distributed.get_task_stream(client) as of_geometry:
             grid_it(totals, scheduler=client)

@@ -67,7 +67,7 @@ def test_a_wrong_name_or_an_existing_file_is_refused(tmp_path):
 @pytest.mark.parametrize("name", ["run", "check", "extend", "validate", "report"])
 def test_a_dialog_has_the_flags_of_its_command(name):
     fields = dialogs.describe()[name]["fields"]
-    unasked = {"-h", "--help", "-o", "--config", "--quiet", "--json", "--no-map", "--output"}
+    unasked = {"-h", "--help", "-o", "--config", "--quiet", "--json", "--no-map", "--all-maps", "--output"}
     flags = set(parser_of(name)._option_string_actions)
     assert {field["flag"] for field in fields} - unasked - {None} == flags - unasked
     names = [field["name"] for field in fields]

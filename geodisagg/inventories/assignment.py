@@ -3,7 +3,7 @@
 import fnmatch
 import re
 from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -15,6 +15,7 @@ from ..messages import Message
 from ..options.expressions import parse_expression
 from .nomenclature import POLLUTANTS, gnfr_of, pollutant_name, sector_name
 from .read.totals import Totals
+from .recipes import AREA
 from .sectors import Sector
 from .settings import ABOVE_TABLES, NAMES, mention
 
@@ -51,6 +52,16 @@ def blend_text(blend: Blend) -> str:
 def assign(table: Mapping[str, Any], keys: Collection[str], totals: Totals, notes: Notes) -> Assignment:
     sectors = Table("[sectors]", table, lambda text, label: _blend(text, keys, label))
     blends, blend, lacking = match(sectors, totals, notes)
+    remainders = [name for name in lacking if totals.sectors[name].is_total]
+    if remainders and blends:
+        # A file that gives every sector a key need not foresee that the sectors fall short of the national total.
+        notes.warn(
+            "key",
+            f"What the sectors lack of {first_few(remainders)} has no key, so it is split by area.",
+            "To split it otherwise, give it a key under [sectors].",
+        )
+        sectors = replace(sectors, content={**table, **dict.fromkeys(remainders, AREA)})
+        blends, blend, lacking = match(sectors, totals, notes)
     if lacking:
         named = first_few((f"{name} ({first_few(found, 2)})" for name, found in lacking.items()), 30)
         raise InputError(

@@ -5,6 +5,7 @@ import openpyxl
 import pandas as pd
 import pytest
 import shapely
+from inventory_cases import grid_it, long_table
 
 import geodisagg as gd
 from geodisagg._util.notes import Notes
@@ -44,6 +45,14 @@ def gridded(totals, codes=("FI", "SE"), **settings):
 
 def table(*rows, pollutant="NOx"):
     return pd.DataFrame(rows, columns=["zone", "sector", "value"]).assign(pollutant=pollutant, year=2019, unit="t")
+
+
+def test_the_rest_of_a_national_total_needs_no_key_of_its_own():
+    totals = long_table(("AA", "1A1a", "NOx", 60), ("AA", "3B1a", "NOx", 30), ("AA", "NATIONAL TOTAL", "NOx", 100))
+    found = grid_it(totals, sectors={"1A1a": "people", "3B1a": "people"}, group="none")
+    by_sector = found.emissions.groupby("sector", observed=True).value.sum()
+    assert by_sector.to_dict() == pytest.approx({"1A1a": 60, "3B1a": 30, "NATIONAL TOTAL": 10})
+    assert any("has no key, so it is split by area" in text for text in found.warnings)
 
 
 def test_the_data_interface_of_the_unfccc(tmp_path):

@@ -4,15 +4,14 @@ The method is that of `coverage._swept`. Here the pixels of a row are taken eigh
 no edge crosses and that holds one class costs one addition.
 """
 
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from ..._util.arrays import Bools, Floats, Ints
 from ...geometry.edges import segments
+from ...linalg.native import compiled
 from ..footprints import Footprints
 
 #: The last column of the areas holds the pixels that have no data.
@@ -67,7 +66,7 @@ def _edges(outlines: Any) -> tuple[Ints, Floats, Floats]:
     return np.arange(len(corners)).repeat(4), corners.reshape(-1, 2), np.roll(corners, -1, axis=1).reshape(-1, 2)
 
 
-@njit(nogil=True, error_model="numpy")
+@compiled
 def _sweep(
     edges: Floats, first_edge: Ints, blocks: Ints, pixels: Any, sizes: Any, steps: Floats, crossed: Bools, areas: Floats
 ) -> None:
@@ -85,12 +84,7 @@ def _sweep(
         lanes[:] = 0.0
 
 
-# Where no folder takes the machine code, each run compiles it afresh.
-with suppress(RuntimeError):
-    _sweep.enable_caching()
-
-
-@njit(nogil=True, error_model="numpy")
+@compiled
 def _add_edge(edge: Floats, block: Ints, steps: Floats, crossed: Bools) -> None:
     """Record how an edge changes the covered fraction from each pixel of the block to the next."""
     x0, y0, x1, y1 = edge[0], edge[1], edge[2], edge[3]
@@ -123,7 +117,7 @@ def _add_edge(edge: Floats, block: Ints, steps: Floats, crossed: Bools) -> None:
             crossed[row - top, (place + 1) // _WORD] = True
 
 
-@njit(nogil=True, error_model="numpy")
+@compiled
 def _add_pixels(block: Ints, pixels: Any, sizes: Any, steps: Floats, crossed: Bools, lanes: Floats) -> None:
     """Add up the covered area of each class along the rows of a block, and clear its steps for the next polygon."""
     values, valid, value_words, valid_words = pixels

@@ -153,7 +153,7 @@ def test_of_forty_covariates_the_matrix_keeps_those_that_follow_the_value():
         (made(), {"figure": "compare"}, "needs the true values"),
         (made(), {"figure": "scatter"}, "needs the true values"),
         (made(), {"figure": "errors"}, "needs the true values"),
-        (made(covariates=()), {"figure": "covariates"}, "covariates="),
+        (made(covariates=()), {"figure": "covariates"}, "needs a run with covariates"),
         (made(models=("naive",)), {"figure": "residuals"}, "no residuals"),
         (made(command="validate", models=("naive",)), {"figure": "errors"}, "gives none"),
         (made(), {"figure": "residual"}, "Did you mean 'residuals'"),

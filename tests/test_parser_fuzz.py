@@ -13,13 +13,15 @@ from geodisagg._util.udunits import translate
 from geodisagg.covariates.legends import corine_class, listed_classes
 from geodisagg.errors import InputError
 from geodisagg.geometry.grid import Size
-from geodisagg.inventories.assignment import _fits
+from geodisagg.inventories.codes import read_code
 from geodisagg.inventories.masses import find_mass
+from geodisagg.inventories.read.columns import split_unit
 from geodisagg.options.config import read_config
 from geodisagg.options.expressions import parse_expression
 from geodisagg.read.columns import find_column
 from geodisagg.read.grids.quantities import not_a_total
 from geodisagg.read.numerals import kind_of, to_numbers
+from geodisagg.read.patterns import matching
 from geodisagg.read.sources import split_source
 from geodisagg.read.tables.conditions import meeting
 
@@ -48,7 +50,9 @@ PARSERS = {
     "value of a condition": lambda text: condition(f"a={text}"),
     "position of a column": lambda text: find_column(FRAME, f"#{text}", label="x"),
     "expression": lambda text: parse_expression(text, "x"),
-    "pattern": lambda text: _fits(text, "1" * 60),
+    "pattern": lambda text: matching(text, ["1" * 60]),
+    "heading with a unit": split_unit,
+    "code of a sector": read_code,
     "unit": translate,
     "mass": find_mass,
     "unit of a grid": lambda text: not_a_total({"units": text, "cell_methods": f"area: {text}"}),

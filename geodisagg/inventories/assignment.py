@@ -1,6 +1,5 @@
 """Which keys split each sector and pollutant. The most specific entry wins: code, pattern, GNFR, default."""
 
-import fnmatch
 import re
 from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -13,6 +12,7 @@ from .._util.notes import Notes
 from ..errors import InputError, counted, first_few, suggest
 from ..messages import Message
 from ..options.expressions import parse_expression
+from ..read.patterns import fits
 from .nomenclature import POLLUTANTS, gnfr_of, pollutant_name, sector_name
 from .read.totals import Totals
 from .recipes import AREA
@@ -156,13 +156,6 @@ def _is_pattern(name: str) -> bool:
     return "*" in name or "?" in name
 
 
-def _fits(pattern: str, text: str) -> bool:
-    """Only ``*`` and ``?`` are wildcards. Unlike a plain regular expression, `fnmatch` does not backtrack endlessly."""
-    if len(pattern) - pattern.count("*") > len(text):
-        return False
-    return fnmatch.fnmatchcase(text.lower(), pattern.lower().replace("[", "[[]"))
-
-
 def _rank(entry: str, name: str, sector: Sector) -> _Rank | None:
     """How closely an entry names a sector. Among patterns, the one with more letters is closer."""
     if entry == name:
@@ -173,9 +166,9 @@ def _rank(entry: str, name: str, sector: Sector) -> _Rank | None:
     if code and as_code.casefold() == code.casefold():
         return _BY_CODE, 0
     if _is_pattern(entry):
-        if _fits(entry, name):
+        if fits(entry, name):
             return _BY_PATTERN, len(re.sub(r"[*?.]" if code else r"[*?]", "", entry))
-        return (_BY_PATTERN, len(re.sub(r"[*?]", "", as_code))) if code and _fits(as_code, code) else None
+        return (_BY_PATTERN, len(re.sub(r"[*?]", "", as_code))) if code and fits(as_code, code) else None
     if entry == sector.gnfr:
         return _BY_GNFR, 0
     if entry == DEFAULT:

@@ -19,7 +19,8 @@ _CODE = re.compile(
     rf"|\.?[ _](?:{_ROMAN}|[a-z])(?![^\W_]|[-'])|\.?[ _]?\d\d?(?![\d%-])|\.?\s?\({_ROMAN}\))*(?![^\W_])",
     re.IGNORECASE,
 )
-_CODE_AT_END = re.compile(r"(.+?)\s*[(\[]((?:[A-Z]{3,4} ?)?\d\d?[. ]?[A-Z].*)[)\]]")
+# The limit of length keeps the search quick in any text.
+_CODE_AT_END = re.compile(r"(?=.{1,500}$)(.+?)\s*[(\[]((?:[A-Z]{3,4} ?)?\d\d?[. ]?[A-Z].*)[)\]]")
 _SNAP = re.compile(r"(?P<prefix>SNAP(?:97)?[\s_:-]*|S)?(?P<digits>\d\d?(?:[. ]?\d\d){0,2})(?![^\W_])", re.IGNORECASE)
 _SNAP_GROUPS = 11
 _BEFORE_TITLE = " .:-–—_"

@@ -1,6 +1,6 @@
 """Patterns such as ``age_*``, which stand for the columns of numbers whose names they match."""
 
-import re
+import fnmatch
 from collections.abc import Collection, Iterable, Sequence
 
 import pandas as pd
@@ -22,12 +22,19 @@ def is_pattern(name: str) -> bool:
     return "*" in name or "?" in name
 
 
+def fits(pattern: str, text: str) -> bool:
+    """``*`` is any text and ``?`` any one letter. Brackets are plain text, since headings often hold a unit in them.
+
+    Unlike a plain regular expression, `fnmatch` does not backtrack endlessly.
+    """
+    if len(pattern) - pattern.count("*") > len(text):
+        return False
+    return fnmatch.fnmatchcase(text.lower(), pattern.lower().replace("[", "[[]"))
+
+
 def matching(pattern: str, names: Iterable[str]) -> list[str]:
-    """``*`` is any text and ``?`` any one letter. Brackets are plain text, since headings often hold a unit in them."""
-    wildcards = {"*": ".*", "?": "."}
-    letters = re.sub(r"\*+", "*", folded(pattern))
-    expression = re.compile("".join(wildcards.get(letter) or re.escape(letter) for letter in letters))
-    return [name for name in names if expression.fullmatch(folded(name))]
+    """The names that fit a pattern, compared as the names of columns are."""
+    return [name for name in names if fits(folded(pattern), folded(name))]
 
 
 def columns_for_patterns(

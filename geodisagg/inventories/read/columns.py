@@ -44,7 +44,8 @@ _TITLE_FIELDS = {
     "party": "zone", "country": "zone", "gas": "pollutant", "compound": "pollutant", "substance": "pollutant",
     "pollutant": "pollutant", "unit": "unit", "units": "unit", "year": "year",
 }  # fmt: skip
-_WITH_UNIT = re.compile(r"(.+?)\s*(?:\(([^()]+)\)|\[(.+)\]|[_ ](m?g|kg|k?t|Mg|Gg)|(?<=[a-z])(Kg|KG))")
+# The limit of length keeps the search quick in any text.
+_WITH_UNIT = re.compile(r"(?=.{1,300}$)(.+?)\s*(?:\(([^()]+)\)|\[(.+)\]|[_ ](m?g|kg|k?t|Mg|Gg)|(?<=[a-z])(Kg|KG))")
 _YEAR_HEADER = re.compile(r"(?:[xyf]|year)?[ _]?((?:1[789]|2[01])\d\d)|last inventory year \((\d{4})\)", re.IGNORECASE)
 
 

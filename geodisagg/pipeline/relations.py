@@ -155,7 +155,7 @@ def _implied_group(ratio: Ratio, groups: list[Group], layers: Layers, notes: Not
     for part, whole in ((ratio.numerator, ratio.denominator), (ratio.denominator, ratio.numerator)):
         is_free = not wholes_above(part, groups) and part not in wholes_above(whole, groups)
         if is_free and _looks_like_part(layers.values[part], layers.values[whole], layers):
-            notes.info(
+            notes.warn(
                 "parts",
                 f"'{part}' is at most '{whole}' in every zone and goes with it, so it is split as a part of it, "
                 f"for the ratio '{ratio.name}'.",

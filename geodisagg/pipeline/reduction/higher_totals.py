@@ -62,7 +62,6 @@ def merge_hidden_zones(reduction: Reduction, notes: Notes) -> Reduction:
         zone_ids=reduction.zone_ids + [f"the rest of {code}" for code in higher.codes],
         user_zone=np.r_[reduction.user_zone, first_member],
         amount=np.r_[reduction.amount, rest],
-        unused_totals=unused_totals,
     )
 
 

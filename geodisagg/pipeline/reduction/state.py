@@ -78,7 +78,6 @@ class Reduction:
     amount: Floats  # K, before anything was subtracted or left out
     known_by_piece: Floats | None = None  # m, each piece's amount of its unit's known value, beyond its sources
     left_out: Mapping[Reason, Floats] = field(default_factory=dict)  # N each, in the unit of the value
-    unused_totals: Floats | None = None  # of each higher total, the rest that its hidden zones cannot share
 
     @classmethod
     def start(cls, value: Value) -> "Reduction":

@@ -24,6 +24,8 @@ def zone_rows(result: ResultData, column: str = ZONE_ROW) -> Ints:
 def with_current_zone_rows(result: ResultData) -> pd.DataFrame:
     """The units, with a ``zone_row`` that points into today's ``coarse``. A series has one for each zoning."""
     fine = result.fine
+    if result.coarse.empty:
+        return fine  # Without any zone no row can be mispaired, so the column stays as it is.
     names = {ZONE_ROW if item.zoning is None else f"{ZONE_ROW}_{item.zoning}" for item in result.run.predictions}
     for name in names & set(fine.columns):
         rows = zone_rows(result, name)

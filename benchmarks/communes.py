@@ -10,7 +10,7 @@ from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
-from process import GEODISAGG, measure, print_header, print_row
+from process import GEODISAGG, compare
 
 TOBLER = """
 import geopandas as gpd
@@ -49,12 +49,7 @@ def main() -> None:
             "auto": ([*run, "--value", values[0]], "tobler"),
             "car, ten columns": ([*run, "--model", "car", "--value", *values], "car"),
         }
-        costs = {}
-        print_header()
-        for label, (command, peer) in commands.items():
-            runs = [measure(command, folder) for _ in range(arguments.repeats)]
-            costs[label] = min(runs, key=lambda cost: cost.seconds)
-            print_row(label, costs[label], peer, costs.get(peer))
+        compare(commands, folder, arguments.repeats)
 
 
 if __name__ == "__main__":

@@ -33,3 +33,13 @@ def print_header() -> None:
 def print_row(name: str, cost: Cost, peer_name: str = "", peer: Cost | None = None) -> None:
     ratio = f"{cost.seconds / peer.seconds:.2f} times {peer_name}" if peer else ""
     print(f"| {name} | {cost.seconds:.1f} | {cost.gib:.2f} | {ratio} |", flush=True)
+
+
+def compare(commands: dict[str, tuple[list[str], str]], folder: Path, repeats: int, suffix: str = "") -> None:
+    """Print the fastest run of each command. A command comes with the name of its peer, which stands before it."""
+    costs = {}
+    print_header()
+    for name, (command, peer) in commands.items():
+        runs = [measure(command, folder) for _ in range(repeats)]
+        costs[name] = min(runs, key=lambda cost: cost.seconds)
+        print_row(name + suffix, costs[name], peer, costs.get(peer))

@@ -10,7 +10,7 @@ import tempfile
 from pathlib import Path
 
 import geopandas as gpd
-from process import GEODISAGG, measure, print_header, print_row
+from process import GEODISAGG, compare
 
 TOBLER = """
 import sys
@@ -49,12 +49,7 @@ def main() -> None:
             "naive": ([*run, "--model", "naive"], "tobler"),
             "auto": (run, "tobler"),
         }
-        costs = {}
-        print_header()
-        for label, (command, peer) in commands.items():
-            runs = [measure(command, folder) for _ in range(arguments.repeats)]
-            costs[label] = min(runs, key=lambda cost: cost.seconds)
-            print_row(f"{label}, {len(counts)} columns", costs[label], peer, costs.get(peer))
+        compare(commands, folder, arguments.repeats, suffix=f", {len(counts)} columns")
 
 
 if __name__ == "__main__":

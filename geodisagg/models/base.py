@@ -18,6 +18,10 @@ from .support import Support
 LEVEL = 0.9
 # A central normal interval at LEVEL extends this many standard errors to each side.
 Z_LEVEL = 1.6448536269514722
+# In `auto`, on units and on tiles, the variance grows with this power of the prediction.
+VARIANCE_POWER = 1.6
+# The measured scale has at most this weight against the prior, since units vary in ways that zones never show.
+MAX_DATA_WEIGHT = 0.8
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,6 @@
 """The variance of a block's prediction, carried down to its cells.
 
-    variance of a piece or part = scale of its zone * prediction^POWER + count_step * prediction + disagreement
+    variance of a piece or part = scale of its zone * prediction^VARIANCE_POWER + count_step * prediction + disagreement
 
 The disagreement is that between the candidates which start from the base proxy and the others.
 The scales are read from the standard errors of the fit on blocks. They are then moved by one factor, so that the cells
@@ -12,14 +12,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._util.arrays import Bools, Floats, sums_by
+from ..models.base import MAX_DATA_WEIGHT, VARIANCE_POWER
 from ..pipeline.study import Fitted
 from .blocks import Blocks, Tile
 from .weights import Weights
 
-# The variance grows with this power of the prediction, as in `auto`.
-_POWER = 1.6
-# A zone's errors have at most this weight against the assumed variance.
-_MAX_DATA_WEIGHT = 0.8
 # Within a zone, neighbours are taken to share this much variance for each unit of variance that is their own.
 _SHARED_VARIANCE = 1.0
 # A zone's scale is drawn towards that of all zones, which counts like this many pieces.
@@ -39,7 +36,8 @@ class Spread:
 
     def at(self, factor: Floats) -> "Spread":
         """The same for predictions that are multiplied by a factor for each zone."""
-        return Spread(self.variance * factor**_POWER, self.squares * factor**2, self.filled, self.total * factor)
+        variance = self.variance * factor**VARIANCE_POWER
+        return Spread(variance, self.squares * factor**2, self.filled, self.total * factor)
 
 
 def spread_terms(pred: Floats, size: Floats | float, share: Floats, weight: Floats | float) -> tuple[Floats, ...]:
@@ -49,7 +47,7 @@ def spread_terms(pred: Floats, size: Floats | float, share: Floats, weight: Floa
 
 def unit_variance(pred: Floats, size: Floats | float, share: Floats) -> Floats:
     """The variance at a scale of one. ``size`` is the share of the unit for totals, and one for means."""
-    return pred**_POWER * size ** (2 - _POWER) / np.sqrt(np.maximum(share, 0.01))
+    return pred**VARIANCE_POWER * size ** (2 - VARIANCE_POWER) / np.sqrt(np.maximum(share, 0.01))
 
 
 def disagreement(pred: Floats, by_base: Floats) -> Floats:
@@ -131,7 +129,7 @@ def carry_down(fitted: Fitted, cells: Spread, base: Weights, by_base: Floats) ->
     # A piece that is nearly all of its zone has hardly any variance left, and so says little about the scale.
     evidence = support.share * (pred > 0) * (1 - support.c * pred / np.maximum(values[zone], 1e-300)).clip(0, 1)
     evidence *= observed[zone] & ~_beside_unknown_zone(fitted)
-    scale = np.full(support.n_zones, _mean_prediction(blocks) ** (2 - _POWER))
+    scale = np.full(support.n_zones, _mean_prediction(blocks) ** (2 - VARIANCE_POWER))
     for _ in range(_ROUNDS if evidence.sum() > 1e-6 else 0):
         logs = np.log(scale[zone] * block_variances(scale)[1].clip(1e-6, 1e6))
         overall = evidence @ logs / evidence.sum()
@@ -175,7 +173,7 @@ def _mean_prediction(spread: Spread) -> float:
 
 def _change_of_scale(blocks: Spread, cells: Spread, values: Floats, observed: Bools) -> float:
     """The scale of cells over that of blocks. As in `auto`, the scale lies between a measured and an assumed one."""
-    assumed = (_mean_prediction(cells) / _mean_prediction(blocks)) ** (2 - _POWER)
+    assumed = (_mean_prediction(cells) / _mean_prediction(blocks)) ** (2 - VARIANCE_POWER)
     used = np.flatnonzero(observed & (blocks.squares > 0) & (cells.squares > 0))
     if len(used) < 2:
         return assumed
@@ -186,5 +184,5 @@ def _change_of_scale(blocks: Spread, cells: Spread, values: Floats, observed: Bo
         return spread.variance[used] * (1 + shared) / (1 + _SHARED_VARIANCE * (1 + 0.2 * np.log(n_units)))
 
     measured = np.exp(np.mean(np.log(between_zones(blocks) / between_zones(cells))))
-    data_weight = _MAX_DATA_WEIGHT * (len(used) - 1) / len(used)
+    data_weight = MAX_DATA_WEIGHT * (len(used) - 1) / len(used)
     return float(measured**data_weight * assumed ** (1 - data_weight))

@@ -16,14 +16,11 @@ from scipy.optimize import brentq
 from scipy.special import expit
 
 from ..._util.arrays import Floats, Ints
-from ..base import LEVEL, Problem
+from ..base import LEVEL, MAX_DATA_WEIGHT, VARIANCE_POWER, Problem
 from ..support import Support
 from .intervals import interval_ends
 from .pairs import Pairs, even_sample
 
-VARIANCE_POWER = 1.6
-# The measured scale has at most this weight against the prior, since units vary in ways that zones never show.
-MAX_DATA_WEIGHT = 0.8
 # This part of a zone's variance follows the zone's own misfit.
 LOCAL_VARIANCE_SHARE = 0.3
 # This is the relative variance of a piece when no zone says otherwise.

@@ -1,19 +1,53 @@
 """Windows along the stored blocks of a raster, so that each block is decoded once."""
 
 from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._util.arrays import Floats, Ints
 from ...read.grids.band import Band
+from ...read.grids.gdal import GdalPixels
 from ...read.grids.tiles import tiles_of
 from ..segments import counting
 
-_SIDE = 3072  # pixels; opening the file costs little beside decoding a window of this size
+#: No byte has this code, so it can stand for a pixel without data.
+NO_DATA = 256
+_SIDE = 5120  # pixels; opening the file costs little beside decoding a window of this size
 
 
 def holds_bytes(band: Band) -> bool:
     return all(getattr(tile.pixels, "dtype", None) == "uint8" for tile, _, _ in tiles_of(band))
+
+
+class Codes(NamedTuple):
+    """A part of a raster of classes."""
+
+    codes: NDArray[Any]
+    left: int
+    top: int
+    no_data: int  # the same in all parts of a window
+
+
+def read_codes(band: Band, left: int, top: int, width: int, height: int) -> Iterator[Codes]:
+    """A window of a raster of bytes. Where one file holds it, it comes in parts that fit in the processor's cache."""
+    meeting = [
+        (tile, left - tile_left, top - tile_top)
+        for tile, tile_left, tile_top in tiles_of(band)
+        if -width < left - tile_left < tile.width and -height < top - tile_top < tile.height
+    ]
+    if len(meeting) == 1:
+        tile, own_left, own_top = meeting[0]
+        pixels = tile.pixels
+        is_within = 0 <= own_left <= tile.width - width and 0 <= own_top <= tile.height - height
+        if is_within and isinstance(pixels, GdalPixels) and not pixels.masked:
+            no_data = next((code for code in range(NO_DATA) if code == pixels.nodata), NO_DATA)
+            for codes, column, row in pixels.parts(own_left, own_top, width, height):
+                yield Codes(codes, left + column, top + row, no_data)
+            return
+    values, valid = band.read(left, top, width, height)
+    yield Codes(np.where(valid, values, np.uint16(NO_DATA)), left, top, NO_DATA)
 
 
 def block_windows(band: Band, bounds: Floats) -> Iterator[tuple[Ints, tuple[int, int, int, int]]]:

@@ -25,7 +25,7 @@ from .. import coverage
 from ..footprints import Footprints, by_ground, of_cells, of_shapes
 from ..measured import Setting, not_meeting
 from .tallies import Sample, Tally, tally_classes
-from .windows import block_windows, holds_bytes
+from .windows import NO_DATA, block_windows, holds_bytes, read_codes
 
 #: Counting centres is accurate enough when the median piece holds this many pixels.
 MANY_PIXELS = 400
@@ -256,15 +256,15 @@ def _members(groups: list[tuple[Engine, Footprints]], rows: Ints) -> list[tuple[
 
 
 def _window(bounds: Floats) -> tuple[int, int, int, int]:
-    left, top = np.floor(bounds[:, :2].min(axis=0))
-    right, bottom = np.ceil(bounds[:, 2:].max(axis=0))
+    left, top = np.floor([bounds[:, 0].min(), bounds[:, 1].min()])
+    right, bottom = np.ceil([bounds[:, 2].max(), bounds[:, 3].max()])
     return int(left), int(top), int(right - left), int(bottom - top)
 
 
 def _run(task: _Task) -> list[_Answer]:
-    values, valid = task.band.read(*task.window)
     if task.swept:
-        return [_swept(task, prints, values, valid) for _, prints in task.groups if len(prints.owner)]
+        return [_swept(task)]
+    values, valid = task.band.read(*task.window)
     coded = missing.is_code(values, task.codes) & valid if task.codes else None
     valid = valid if coded is None else valid & ~coded
     answers = []
@@ -286,13 +286,16 @@ def _run(task: _Task) -> list[_Answer]:
     return answers
 
 
-def _swept(task: _Task, prints: Footprints, values: Any, valid: Bools) -> _Answer:
-    from .sweep import NO_DATA, class_areas
+def _swept(task: _Task) -> _Answer:
+    from .sweep import class_areas
 
-    areas = class_areas(prints, task.window[:2], values, valid, task.row_km2, task.column_scale)
-    with_data = areas[:, :NO_DATA]
-    sums = {code: with_data[:, code].copy() for code in np.flatnonzero(with_data.any(axis=0)).tolist()}
-    return _Answer(prints.owner, sums, areas.sum(axis=1), with_data.sum(axis=1), np.empty(0), 0.0)
+    groups = [prints for _, prints in task.groups if len(prints.owner)]
+    parts = read_codes(task.band, *task.window)
+    areas = class_areas(groups, parts, task.row_km2, task.column_scale, np.array(task.window[:2]))
+    sums = {code: areas[:, code].copy() for code in np.flatnonzero(areas.sum(axis=0)[:NO_DATA]).tolist()}
+    with_data = sum(sums.values(), np.zeros(len(areas)))
+    piece = np.concatenate([prints.owner for prints in groups])
+    return _Answer(piece, sums, with_data + areas[:, NO_DATA], with_data, np.empty(0), 0.0)
 
 
 def _signs(values: Any, valid: Bools, pixel: Ints, taken: Any) -> Floats:
@@ -330,8 +333,11 @@ def _pixel_areas(band: Band, left: int, top: int, width: int, height: int) -> tu
 
     rows = np.unique(np.linspace(top, top + height - 1, _AREA_SAMPLES).round())
     cols = np.unique(np.linspace(left, left + width - 1, _AREA_SAMPLES).round())
-    by_row, by_col = sampled(cols[len(cols) // 2], rows), sampled(cols, rows[len(rows) // 2])
-    by_col = by_col / by_col[len(cols) // 2]
+    by_row = sampled(cols[len(cols) // 2], rows)
+    by_col = np.ones(len(cols))
+    if not band.crs.is_geographic or band.uneven or band.transform[3]:
+        by_col = sampled(cols, rows[len(rows) // 2])
+        by_col = by_col / by_col[len(cols) // 2]
     on_row, on_col = np.isfinite(by_row), np.isfinite(by_col)  # a world map has corners that are off the globe
     return (
         np.interp(top + np.arange(height), rows[on_row], by_row[on_row]),

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from itertools import pairwise, product
 from pathlib import Path
 from typing import Any
 
@@ -30,12 +31,13 @@ from .files import GridFile
 from .quantities import not_a_total, stated_unit
 
 _BLOCK_BYTES = 16 << 20  # decoded blocks that GDAL may hold for one read
+_PART_SIDE = 1024  # pixels; so many bytes squared fit in the cache of a processor
 _SERVICE = re.compile(rb'<(?:GDAL_WM|WCS_GDAL|WMT?S?_|TileMap|Capabilities)|"stac_version"', re.I)
 _VRT_SOURCE = re.compile(r"<Source(?:Filename|Dataset)[^>]*>([^<]*)", re.I)
 
 
 @dataclass(frozen=True)
-class _Pixels:
+class GdalPixels:
     name: str
     label: Text
     index: int
@@ -46,26 +48,43 @@ class _Pixels:
     count: int
 
     def read(self, left: int, top: int, width: int, height: int) -> tuple[NDArray[Any], Bools]:
-        values, valid = np.empty((height, width), self.dtype), np.ones((height, width), bool)
+        values = np.empty((height, width), self.dtype)
+        valid = np.ones((height, width), bool)
         # GDAL keeps decoded blocks until the file closes, and a block may be as wide as a continent.
         rows = max(_BLOCK_BYTES // ((width + self.block[1]) * values.itemsize * self.count), self.block[0])
+        for start in range(0, height, rows):
+            part = slice(start, min(start + rows, height))
+            window = Window(left, top + start, width, part.stop - start)
+            with self._dataset() as dataset:
+                dataset.read(self.index, window=window, out=values[part])
+                if self.masked:
+                    valid[part] = dataset.read_masks(self.index, window=window) > 0
+        if self.nodata is not None:
+            with np.errstate(over="ignore"):
+                valid &= values != self.nodata
+        return values, valid
+
+    def parts(self, left: int, top: int, width: int, height: int) -> Iterator[tuple[NDArray[Any], int, int]]:
+        """A window as it is stored, in parts that follow the blocks, each with its column and row in the window."""
+        across = max(_PART_SIDE // self.block[1], 1) * self.block[1]
+        down = max(_PART_SIDE**2 // across // self.block[0], 1) * self.block[0]
+        columns = [left, *range(left - left % across + across, left + width, across), left + width]
+        rows = [top, *range(top - top % down + down, top + height, down), top + height]
+        with self._dataset() as dataset:
+            for own_rows, own_columns in product(pairwise(rows), pairwise(columns)):
+                values = dataset.read(self.index, window=(own_rows, own_columns))
+                yield values, own_columns[0] - left, own_rows[0] - top
+
+    @contextmanager
+    def _dataset(self) -> Iterator[Any]:
         try:
-            for start in range(0, height, rows):
-                part = slice(start, min(start + rows, height))
-                window = Window(left, top + start, width, part.stop - start)
-                with _opened(self.name) as dataset:
-                    dataset.read(self.index, window=window, out=values[part])
-                    if self.masked:
-                        valid[part] = dataset.read_masks(self.index, window=window) > 0
+            with _opened(self.name) as dataset:
+                yield dataset
         except RasterioError as error:
             problem = Message(
                 "{label} cannot be read; it may be damaged: {reason}", label=self.label, reason=error.__cause__ or error
             )
             raise InputError(problem) from error
-        if self.nodata is not None:
-            with np.errstate(over="ignore"):
-                valid &= values != self.nodata
-        return values, valid
 
 
 @contextmanager
@@ -144,7 +163,7 @@ def _band(
     crs = settle_crs(stated, crs, bounds_of(transform, dataset.width, dataset.height), label=label, notes=notes)
     flags, block, nodata = dataset.mask_flag_enums[at], dataset.block_shapes[at], dataset.nodatavals[at]
     masked = MaskFlags.all_valid not in flags and MaskFlags.nodata not in flags
-    pixels = _Pixels(dataset.name, label, index, dataset.dtypes[at], nodata, masked, block, dataset.count)
+    pixels = GdalPixels(dataset.name, label, index, dataset.dtypes[at], nodata, masked, block, dataset.count)
     size, packing = (dataset.width, dataset.height), (dataset.scales[at], dataset.offsets[at])
     return Band(label, pixels, crs, transform, *size, block, *packing, _content(dataset, index, file, name))
 

@@ -7,7 +7,9 @@ import rasterio
 import shapely
 
 import geodisagg as gd
+from geodisagg.covariates.footprints import Footprints
 from geodisagg.covariates.raster import sweep, windows, zonal
+from geodisagg.read.grids import gdal
 
 
 @pytest.mark.parametrize("grid, crs", [("400m", 3035), ("0.005deg", 4326)])
@@ -35,8 +37,39 @@ def test_the_sweep_agrees_across_windows_tiles_holes_and_gaps(tmp_path, monkeypa
     monkeypatch.setattr(sweep, "class_areas", lambda *given: calls.append(1) or class_areas(*given))
     monkeypatch.setattr(zonal, "_SWEEP_PIXELS", 0)
     monkeypatch.setattr(windows, "_SIDE", 96)
+    monkeypatch.setattr(gdal, "_PART_SIDE", 32)
     found, warnings = areas()
     assert len(calls) > 20
     assert list(found) == list(expected) == ["lc_10", "lc_40", "lc_50", "lc_255"]
     np.testing.assert_allclose(found, expected, atol=1e-10)
     assert warnings == expected_warnings
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_class_areas_equal_the_intersections_with_each_pixel(seed):
+    rng = np.random.default_rng(seed)
+    height, width = 12, 210
+    no_data = [0, windows.NO_DATA][seed % 2]
+    classes = rng.choice(255, [2, 9, 200][seed % 3], replace=False) + 1
+    codes = rng.choice([no_data, *classes], (height, width // 3)).repeat(3, axis=1)
+    codes = codes.astype("uint8" if no_data == 0 else "uint16")
+    row_km2 = rng.uniform(1, 2, height)
+    scale = np.ones(width) if seed < 4 else rng.uniform(1, 2, width)
+    shapes = shapely.convex_hull(shapely.multipoints(rng.uniform((-9, -2), (width + 9, height + 2), (8, 5, 2))))
+    shapes[0] = shapely.box(0, 0, width, height)
+    shapes[1] = shapely.box(64, 1, 192, 9) - shapely.box(100.5, 3.5, 128, 6)
+    prints = Footprints(np.arange(len(shapes)), shapes, shapely.bounds(shapes))
+    parts = [
+        windows.Codes(codes[top:bottom, left:right], left, top, no_data)
+        for top, bottom in [(0, 5), (5, height)]
+        for left, right in [(0, 70), (70, width)]
+    ]
+
+    found = sweep.class_areas([prints], parts, row_km2, scale, np.zeros(2, int))
+
+    row, column = np.indices(codes.shape).reshape(2, -1)
+    pixels = shapely.box(column, row, column + 1, row + 1)
+    places = np.where(codes == no_data, windows.NO_DATA, codes.astype(int)).ravel()
+    for shape, areas in zip(shapes, found, strict=True):
+        km2 = shapely.area(shapely.intersection(pixels, shape)) * row_km2[row] * scale[column]
+        np.testing.assert_allclose(areas, np.bincount(places, km2, windows.NO_DATA + 1), atol=1e-8)

@@ -36,10 +36,18 @@ def print_row(name: str, cost: Cost, peer_name: str = "", peer: Cost | None = No
 
 
 def compare(commands: dict[str, tuple[list[str], str]], folder: Path, repeats: int, suffix: str = "") -> None:
-    """Print the fastest run of each command. A command comes with the name of its peer, which stands before it."""
+    """Print the fastest run of each command. A command comes with the name of its peer, which stands before it.
+
+    Each run writes new files.
+    """
     costs = {}
+    inputs = set(folder.iterdir())
     print_header()
     for name, (command, peer) in commands.items():
-        runs = [measure(command, folder) for _ in range(repeats)]
+        runs = []
+        for _ in range(repeats):
+            runs.append(measure(command, folder))
+            for output in set(folder.iterdir()) - inputs:
+                output.unlink()
         costs[name] = min(runs, key=lambda cost: cost.seconds)
         print_row(name + suffix, costs[name], peer, costs.get(peer))

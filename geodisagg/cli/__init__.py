@@ -41,7 +41,8 @@ def _run(words: list[str], *, own_process: bool) -> int:
     try:
         command, given = parse(words)
         if own_process and command in _FITTING:
-            gc.set_threshold(*gc.get_threshold()[:2], 1000)  # a full collection visits every shape, and frees none
+            # Imports and shapes make many objects and little garbage, so collections would be wasted.
+            gc.set_threshold(20_000, 10, 1000)
         with front_of(command).errors(), warnings.catch_warnings():
             if not sys.warnoptions:
                 warnings.simplefilter("ignore")  # what a user needs to know is in the run's notes

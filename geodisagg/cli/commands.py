@@ -23,6 +23,7 @@ from .apply import run_apply
 from .arguments import parse
 from .fronts import front_of
 from .inventory import report_inventory, run_inventory
+from .painter import Painter, painter
 from .qgis import qgis_plugin
 
 if TYPE_CHECKING:
@@ -61,11 +62,11 @@ def _options(command: str, given: Given, config: Path | None) -> tuple[Options, 
 
 
 def _study(command: str, given: Given) -> "ResultData":
-    with _asked(command, given) as (options, inputs, front):
-        return _fit_and_save(command, options, inputs, front)
+    with painter(given if command == "run" else {}) as drawing, _asked(command, given) as (options, inputs, front):
+        return _fit_and_save(command, options, inputs, front, drawing)
 
 
-def _fit_and_save(command: str, options: Options, inputs: list[Path], front: Front) -> "ResultData":
+def _fit_and_save(command: str, options: Options, inputs: list[Path], front: Front, drawing: Painter) -> "ResultData":
     if options.output is None:
         raise InputError(command, Message("needs {--output:OUT}, the file to write, such as {--output:result.gpkg}."))
     from .._util.notes import Notes
@@ -80,7 +81,7 @@ def _fit_and_save(command: str, options: Options, inputs: list[Path], front: Fro
     if (plan := plan_tiles(command, named)) is None:
         result = execute(command, options)
         result.run = replace(result.run, notes=front.notes(result.run.notes))
-        paths = save(result, options)
+        paths = save(result, options, drawing)
     else:
         from ..tiled.run import run_tiled
 

@@ -13,12 +13,14 @@ from pathlib import Path
 import geopandas as gpd
 
 from .._util.atomic import check_writable, replacing
+from ..draw.beside import drawn_maps, map_paths
 from ..errors import GeodisaggWarning, InputError
 from ..messages import Advice, Message
 from ..options.definitions import Options, value_names
 from ..options.families import EXPLAINED, choose_models
 from ..results.data import ResultData, crosswalk_of
 from ..write.output import TABLE_FORMATS, check_layers, check_output, write_output, write_result
+from .painter import Painter
 
 _MAPS_AT_ONCE = 4
 _OUR_MAP = b"Software\0geodisagg"
@@ -41,8 +43,6 @@ def check_outputs(command: str, options: Options, inputs: list[Path]) -> None:
         _check_crosswalk(options, inputs)
     if not options.map:
         return
-    from ..draw.beside import map_paths
-
     ratios = [text.partition("=")[0].strip() for text in options.ratio]
     names = [*value_names(options), *ratios]
     for path in map_paths(map_base(options.output), command, names, all_maps=options.all_maps):
@@ -66,13 +66,11 @@ def _check_crosswalk(options: Options, inputs: list[Path]) -> None:
     check_output(options.crosswalk, overwrite=options.overwrite, inputs=inputs, formats=TABLE_FORMATS)
 
 
-def save(result: ResultData, options: Options) -> list[Path]:
+def save(result: ResultData, options: Options, painter: Painter) -> list[Path]:
     """Write the output, and then its maps. The first of them is drawn while a GeoPackage is written."""
     maps: Iterator[tuple[Path, bytes]] = iter(())
     if options.map:
-        from ..draw.beside import drawn_maps
-
-        maps = drawn_maps(_with_own_shapes(result), map_base(options.output), all_maps=options.all_maps)
+        maps = painter.maps(_with_own_shapes(result), map_base(options.output), all_maps=options.all_maps)
     with ThreadPoolExecutor(1) as pool:
         first = pool.submit(list, islice(maps, int(options.output.suffix.lower() == ".gpkg")))
         _write(result, options)
@@ -88,8 +86,6 @@ def save_maps(result: ResultData, options: Options) -> list[Path]:
     """Write only the maps, beside an output that is written already."""
     if not options.map:
         return []
-    from ..draw.beside import drawn_maps
-
     return _write_maps(drawn_maps(result, map_base(options.output), all_maps=options.all_maps))
 
 

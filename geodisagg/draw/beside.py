@@ -3,8 +3,10 @@
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from ..results.data import ResultData
+if TYPE_CHECKING:
+    from ..results.data import ResultData
 
 PAPERS_FIGURES = ("compare", "residuals", "scatter", "errors", "covariates")
 #: A run of more values than this draws one overview, unless all the maps are asked for.
@@ -18,7 +20,7 @@ def map_paths(output_path: Path, command: str, values: Sequence[str], *, all_map
     return [path for paths in _planned(Path(output_path), command, values) for path in paths.values()]
 
 
-def drawn_maps(result: ResultData, output_path: Path, *, all_maps: bool = False) -> Iterator[tuple[Path, bytes]]:
+def drawn_maps(result: "ResultData", output_path: Path, *, all_maps: bool = False) -> Iterator[tuple[Path, bytes]]:
     """Each file's path and content: ``OUT.png`` for the first value, and ``OUT_<value>.png`` for each other.
 
     A run of many values has only ``OUT.png``, with a small map of each.

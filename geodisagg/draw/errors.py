@@ -8,7 +8,7 @@ from .._util.arrays import Floats
 from ..errors import check_choice
 from ..messages import Message
 from ..results import uncertainty
-from ..results.classes import UNCERTAINTY, number
+from ..results.classes import UNCERTAINTY, in_handy_unit, number
 from ..results.names import Prediction
 from . import scales
 from .measures import Measures
@@ -29,27 +29,37 @@ def error_map(measures: Measures, item: Prediction, measure: str | None, scheme:
     pred, se = measures.errors(item)
     if not np.isfinite(se).any():
         return None
-    title = uncertainty.TITLES[measure]
+    noun = measures.noun
     if measure == "se":
         values = measures.of_units(item.column("se"))
-        return ErrorMap(title, values, scales.sequential(measures.label(item), values, UNCERTAINTY, scheme=scheme))
+        scale = scales.sequential(measures.label(item), values, UNCERTAINTY, scheme=scheme)
+        return ErrorMap("Standard error", values, scale)
     if measure == "relative":
-        return ErrorMap(title, uncertainty.relative(pred, se), _scale("% of the prediction", measure))
+        scale = _scale("Standard error, in % of the prediction", measure)
+        return ErrorMap("How certain each prediction is", uncertainty.relative(pred, se), scale)
     usual = uncertainty.UsualError.fit(pred, se)
     values = uncertainty.excess(pred, se, usual)
-    scale = _scale("times the usual error of such a prediction", measure)
-    return ErrorMap(title, values, scale, _usual_errors(pred[values > 0], usual, item.unit, measures.noun))
+    scale = _scale(f"Standard error, relative to {noun}s\nwith a similar prediction", measure)
+    notes = (
+        f"Uncertainty: a dark {noun} is less certain than other {noun}s with a similar prediction. "
+        "At 1 its standard error is the usual one, and at 2 it is twice as large.",
+        *_usual_errors(pred[values > 0], usual, item.unit),
+    )
+    return ErrorMap("Where the prediction is less certain", values, scale, notes)
 
 
 def _scale(label: str, measure: str) -> scales.Scale:
-    return scales.Scale(label, uncertainty.EDGES[measure], uncertainty.COLOURS, zero="exact")
+    ends = ("more certain", "less certain")
+    return scales.Scale(label, uncertainty.EDGES[measure], uncertainty.COLOURS, zero="exact", ends=ends)
 
 
-def _usual_errors(pred: Floats, usual: uncertainty.UsualError, unit: str | None, noun: str) -> tuple[str, ...]:
+def _usual_errors(pred: Floats, usual: uncertainty.UsualError, unit: str | None) -> tuple[str, ...]:
     """What 1 stands for, at a small, a middling and a large prediction."""
     if not len(pred):
         return ()
     sizes = np.quantile(np.abs(pred[:: 1 + len(pred) // 9973]), [0.1, 0.5, 0.9])
     sizes = np.unique([float(f"{size:.2g}") for size in sizes])
-    pairs = ", ".join(f"{number(size)} ± {number(error, 2)}" for size, error in zip(sizes, usual(sizes), strict=True))
-    return (f"A {noun}'s prediction with its usual standard error{f', in {unit}' if unit else ''}: {pairs}.",)
+    both, unit = in_handy_unit(np.concatenate([sizes, usual(sizes)]), unit or "")
+    pairs = [f"{number(error, 2)} for {number(size)}" for size, error in zip(*np.split(both, 2), strict=True)]
+    pairs[0] = pairs[0].replace(" for ", f" {unit} for a prediction of ".replace("  ", " "), 1)
+    return (f"The usual standard error is {', '.join(pairs)}.",)

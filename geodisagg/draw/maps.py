@@ -32,7 +32,7 @@ def overview(atlas: Atlas, items: Sequence[Prediction], scheme: str | None, unce
     if third is None:
         notes.append(f"The model {item.model} gives no standard errors.")
     else:
-        groups.append(Group([Panel(f"Uncertainty: {third.title}", atlas.units, third.values)], third.scale))
+        groups.append(Group([Panel(third.title, atlas.units, third.values)], third.scale))
         notes += third.notes
     return map_sheet(atlas, groups, item.value, _subtitle(atlas, item), notes)
 
@@ -70,7 +70,7 @@ def compare(atlas: Atlas, items: Sequence[Prediction], scheme: str | None) -> Sh
         values = measures.of_units(item.column("loo" if held_out else "pred"))
         panels.append(Panel(f"{item.model}, leave-one-out" if held_out else item.model, atlas.units, values))
     group = _amounts(measures.label(first), panels, scheme)
-    return map_sheet(atlas, [group], first.value, "What is known, and its prediction by each model, on one scale")
+    return map_sheet(atlas, [group], first.value, "The true values, and the prediction of each model")
 
 
 def residuals(atlas: Atlas, items: Sequence[Prediction], scheme: str | None) -> Sheet:
@@ -78,12 +78,14 @@ def residuals(atlas: Atlas, items: Sequence[Prediction], scheme: str | None) -> 
     measures, first = atlas.measures, items[0]
     if first.truth is not None or atlas.zones is None:
         panels = [Panel(item.model, atlas.units, measures.of_units(item.column("resid"))) for item in items]
-        meaning = "Residuals: truth less prediction" if atlas.zones else "Residuals: observed less leave-one-out"
+        meaning = "Residuals: " + (
+            "truth minus prediction" if atlas.zones else "observed minus leave-one-out prediction"
+        )
         notes = ["Red: the prediction is too low. Blue: it is too high."]
     else:
         panels = [Panel(item.model, atlas.zones, measures.of_zones(item.column("resid"))) for item in items]
-        meaning = "Residuals of the zones: observed less the regression's part"
-        notes = ["Red: more than the covariates explain. Blue: less.", *_zone_note(atlas)]
+        meaning = "Residuals of the zones: observed minus what the regression predicts"
+        notes = ["Red: the zone has more than the covariates explain. Blue: it has less.", *_zone_note(atlas)]
     panels = [panel for panel in panels if np.isfinite(panel.values).any()]
     if not panels:
         raise NothingToDraw(
@@ -105,7 +107,7 @@ def errors(atlas: Atlas, items: Sequence[Prediction], scheme: str | None) -> She
         size = np.abs(measures.of_units(item.column("resid")))
         if (error[np.isfinite(size)] > 0).any():
             stated.append(Panel(f"{item.model}: standard error", atlas.units, error))
-            made.append(Panel(f"{item.model}: |residual|", atlas.units, size))
+            made.append(Panel(f"{item.model}: real error", atlas.units, size))
     if not stated:
         raise NothingToDraw(
             f"The figure 'errors' needs standard errors of units with a known truth, and {first.model} gives none."
@@ -113,12 +115,11 @@ def errors(atlas: Atlas, items: Sequence[Prediction], scheme: str | None) -> She
     panels = [panel for pair in zip(stated, made, strict=True) for panel in pair]
     scale = scales.sequential(measures.label(first), _pooled(panels), UNCERTAINTY, scheme=scheme)
     group = Group(panels, scale, columns=4 if len(stated) > 2 and atlas.aspect < 1.9 else 2)
-    notes = [] if atlas.zones else ["Residuals are those of leave-one-out."]
-    if notes:
-        notes[0] += (
-            " So are the standard errors." if held_out else " Standard errors are those of the fit to all units."
-        )
-    return map_sheet(atlas, [group], first.value, "The error that a model states, and the error that it makes", notes)
+    notes = []
+    if not atlas.zones:
+        source = "also come from leave-one-out" if held_out else "come from the fit to all units"
+        notes.append(f"The residuals come from leave-one-out. The standard errors {source}.")
+    return map_sheet(atlas, [group], first.value, "The standard error of each model, beside its real error", notes)
 
 
 def _unit_panel(atlas: Atlas, title: str, name: str | None) -> Panel:
@@ -148,7 +149,7 @@ def _subtitle(atlas: Atlas, item: Prediction) -> str:
     run = atlas.result.run
     done = "Fitted on the observed units and extended" if run.command == "extend" else f"Zone {item.kind}s split"
     if item.operands:
-        done = " over ".join(item.operands) + ", both split"
+        done = " divided by ".join(item.operands) + ", both split"
     return f"{done} by the model {item.model}"
 
 
@@ -156,4 +157,4 @@ def _zone_note(atlas: Atlas) -> list[str]:
     measures = atlas.measures
     if atlas.zones is None or measures.kind != "total" or measures.density:
         return []
-    return [f"A zone is coloured by its amount spread evenly over {measures.noun}s."]
+    return [f"Observed: each zone has the colour that its {measures.noun}s would have if they all got the same amount."]

@@ -1,6 +1,7 @@
 """The numbers that maps show: which prediction, per what, and in which unit."""
 
 import copy
+import re
 from dataclasses import replace
 from functools import cached_property
 
@@ -16,7 +17,7 @@ from ..geometry.grid import detect_grid
 from ..geometry.measure import area_km2
 from ..geometry.pieces import Grid
 from ..messages import Advice
-from ..results.classes import number, show_density
+from ..results.classes import MASS_POWERS, number, show_density
 from ..results.data import ResultData, tiled_cells
 from ..results.names import Prediction, series_name
 from ..results.zone_rows import zone_rows
@@ -168,6 +169,8 @@ class Measures:
     def label(self, prediction: Prediction) -> str:
         """What the numbers are: ``horses per km²``, ``t CH4 per cell of 4 km²``, ``µg/m³``."""
         name = prediction.unit or prediction.value
+        if not prediction.unit and re.split("[ /]", name)[0] in MASS_POWERS:
+            name = f"'{name}'"  # A key would take this name for a unit of mass, and convert it.
         if self.kind != "total":
             return name
         if self.density:

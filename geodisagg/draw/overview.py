@@ -83,5 +83,5 @@ def _key(sheet: Sheet, top: float, noun: str) -> None:
     start = MARGIN + 0.45
     for position, colour in enumerate(_COLOURS):
         sheet.swatch(start + position * step, top + 0.1, step, 0.14, facecolor=colour)
-    text = f"highest. In each map, each colour has a seventh of the {noun}s."
+    text = f"highest. In each map, each colour covers one seventh of the {noun}s."
     sheet.write(start + len(_COLOURS) * step + 0.08, top + 0.22, text)

@@ -109,18 +109,13 @@ def _scale_bar(axes: Axes, window: Window, view: View) -> None:
     axes.text(end + 0.06 * inch, y, text if view.even else f"{text} at the centre", **literal())
 
 
-def _common_power(edges: Floats) -> int:
-    """The power of ten, in steps of three, to take out of edges that would all be long to write."""
-    sizes = np.abs(edges[edges != 0])
-    usual = np.median(sizes) if len(sizes) else 1
-    return 0 if 1e-3 <= usual < 1e6 else 3 * math.floor(math.log10(usual) / 3)
-
-
 def _key(sheet: Sheet, group: Group, left: float, top: float, room: float) -> None:
     """A stepped bar with the class edges under it, then swatches for what the bar does not hold."""
     scale = group.scale
-    power, colours = _common_power(scale.edges), scale.colours
-    edges = scale.edges / 10.0**power
+    colours = scale.colours
+    edges, title = classes.in_handy_unit(scale.edges, scale.label)
+    power = classes.common_power(edges)
+    edges = edges / 10.0**power
     times = f" (× 10{str(power).translate(_RAISED)})" if power else ""
     extras: list[tuple[str, dict[str, object]]] = []
     if scale.below_zero and any((panel.values < 0).any() for panel in group.panels):
@@ -132,9 +127,9 @@ def _key(sheet: Sheet, group: Group, left: float, top: float, room: float) -> No
     if any(np.isnan(panel.values).any() for panel in group.panels):
         extras.append(("no value", {"facecolor": classes.MISSING} | HATCH))
     middle = left + room / 2
-    sheet.write(
-        middle, top + 0.12, shortened(scale.label, room + _GAP - text_width(times, 8), 8) + times, size=8.5, ha="center"
-    )
+    for above, line in enumerate(reversed(title.split("\n", 1))):
+        line = shortened(line, room + _GAP - text_width(times, 8), 8) + ("" if above else times)
+        sheet.write(middle, top + 0.12 - 0.15 * above, line, size=8.5, ha="center")
 
     labels = classes.edge_labels(edges)
     widest = max((text_width(label, 8) for label in labels), default=0)
@@ -150,9 +145,14 @@ def _key(sheet: Sheet, group: Group, left: float, top: float, room: float) -> No
         y = top + 0.48 + (0.12 * (i % 2) if crowded else 0)
         sheet.write(start + i * step, y, label, size=7 if crowded else 8, ha="center")
 
+    if scale.ends:
+        sheet.write(start, top + 0.64, f"← {scale.ends[0]}", size=8, color=FAINT)
+        sheet.write(start + len(colours) * step, top + 0.64, f"{scale.ends[1]} →", size=8, color=FAINT, ha="right")
+
     sizes = [0.42 + text_width(label, 8) for label, _ in extras]
     x = middle - (sum(sizes) - 0.14) / 2
     for (label, style), size in zip(extras, sizes, strict=True):
-        sheet.swatch(x, top + 0.66, 0.22, 0.14, **style)
-        sheet.write(x + 0.28, top + 0.77, label)
+        y = top + (0.72 if scale.ends else 0.66)
+        sheet.swatch(x, y, 0.22, 0.14, **style)
+        sheet.write(x + 0.28, y + 0.11, label)
         x += size

@@ -17,6 +17,7 @@ class Scale:
     colours: list[str]
     below_zero: bool = False
     zero: str | None = None  # the name of the class that holds zero alone
+    ends: tuple[str, str] | None = None  # what its low and its high end mean, in words
 
     @property
     def labels(self) -> list[str]:

@@ -13,6 +13,7 @@ from .pieces import Grid
 from .shapes import has_area, polygonal, ranges, tiles
 
 _UNITS_PER_TASK = 1_000
+_FEWEST_PER_TASK = 250  # A small layer is divided too, so that it keeps the cores busy.
 _COMPLEX = 2_000  # vertices; a zone with more is clipped to each tile first
 _SPARSE = 20  # zones that span this many lattice cells for each unit are not worth clipping to the lattice
 
@@ -45,7 +46,8 @@ def cut(zones: Shapes, units: Shapes, grid: Grid | None = None, *, disjoint: boo
     present = np.flatnonzero(has_area(units))
     bounds, tree = shapely.bounds(units[present]), shapely.STRtree(zones)
     tasks = []
-    for rows in tiles(bounds[:, :2] + bounds[:, 2:], _UNITS_PER_TASK):
+    per_task = min(_UNITS_PER_TASK, max(len(present) // 4, _FEWEST_PER_TASK))
+    for rows in tiles(bounds[:, :2] + bounds[:, 2:], per_task):
         low, high = bounds[rows, :2].min(axis=0), bounds[rows, 2:].max(axis=0)
         window = shapely.box(*(low - (high - low) / 100), *(high + (high - low) / 100))
         if len(near := np.sort(tree.query(window))):

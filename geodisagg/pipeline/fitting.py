@@ -21,6 +21,8 @@ from .study import Fitted, Study, Variable
 
 # From this many pieces one fit keeps the cores busy by itself, and two at once would double the memory.
 _MANY_PIECES = 300_000
+# With fewer pieces than this, a fit spends its time in Python, and threads would only wait for each other.
+_FEW_PIECES = 5_000
 
 
 @dataclass(frozen=True)
@@ -95,7 +97,7 @@ def _fit_each(
         )
         for variable, problem in zip(variables, problems, strict=True)
     ]
-    at_once = 1 if len(study.layers.pieces.unit) >= _MANY_PIECES else None
+    at_once = None if _FEW_PIECES <= len(study.layers.pieces.unit) < _MANY_PIECES else 1
     fits = map_tasks(_fit, tasks, "Fitting", at_once=at_once)
     fitted = []
     for variable, task, fit in zip(variables, tasks, fits, strict=True):

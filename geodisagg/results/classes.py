@@ -5,6 +5,7 @@ first class also holds its lower edge.
 """
 
 import math
+import re
 import warnings
 from functools import lru_cache
 
@@ -26,6 +27,9 @@ _SCHEMES = ("BoxPlot", "EqualInterval", "FisherJenks", "HeadTailBreaks", "Maximu
 SAMPLE_SIZE = 400
 _OWN_CLASS = 0.05  # the share of zeros that earns them a class
 _UNEQUAL = 1.5
+# Units of mass, by the power of ten of their grams.
+_MASSES = {-12: "pg", -9: "ng", -6: "µg", -3: "mg", 0: "g", 3: "kg", 6: "t", 9: "kt", 12: "Mt", 15: "Gt"}
+MASS_POWERS = {symbol: power for power, symbol in _MASSES.items()} | {"μg": -6, "ug": -6, "Mg": 6, "Gg": 9, "Tg": 12}
 
 
 def class_breaks(values: ArrayLike, k: int = 7, sample_size: int = SAMPLE_SIZE) -> Floats:
@@ -45,8 +49,8 @@ def class_breaks(values: ArrayLike, k: int = 7, sample_size: int = SAMPLE_SIZE) 
     sample = _thinned(data, sample_size)
     if len(data) > sample_size and len(np.unique(sample)) > 2 * k:
         sample = sample[1:-1]  # the extremes stand for one value each, and would take a class for it
-    sizes = np.abs(data[data != 0])
-    knee = max(np.median(sizes) / 2, np.quantile(sizes, 0.99) / 1000)
+    sizes = np.sort(np.abs(data[data != 0])) if data[0] < 0 else data[data > 0]
+    knee = max(_quantile(sizes, 0.5) / 2, _quantile(sizes, 0.99) / 1000)
     scaled = np.arcsinh(sample / knee)
     last = fisher_jenks(scaled, min(k, 1 + int(np.sum(np.diff(scaled) > 1e-9))))
     tops, nexts = sample[last[:-1]], sample[last[:-1] + 1]
@@ -130,10 +134,30 @@ def classify(values: ArrayLike, edges: Floats) -> Ints:
 
 def colours(ramp: tuple[str, ...], count: int) -> list[str]:
     """Hex colours spread evenly along a ramp. A single class takes the middle one."""
+    return list(_ramp_colours(ramp, count))
+
+
+@lru_cache
+def _ramp_colours(ramp: tuple[str, ...], count: int) -> list[str]:
     anchors = np.array([list(bytes.fromhex(colour[1:])) for colour in ramp])
     places = np.linspace(0, 1, count) if count != 1 else np.array([0.5])
     channels = [np.interp(places, np.linspace(0, 1, len(ramp)), channel) for channel in anchors.T]
     return ["#" + bytes(rgb).hex() for rgb in np.column_stack(channels).round().astype(np.uint8)]
+
+
+def common_power(edges: Floats) -> int:
+    """The power of ten, in steps of three, to take out of edges that would all be long to write."""
+    sizes = np.sort(np.abs(edges[np.isfinite(edges) & (edges != 0)]))
+    usual = _quantile(sizes, 0.5) if len(sizes) else 1
+    return 0 if 1e-3 <= usual < 1e6 else 3 * math.floor(math.log10(usual) / 3)
+
+
+def in_handy_unit(edges: Floats, unit: str) -> tuple[Floats, str]:
+    """Edges that would be long to write, in another unit of mass: ``Gg per km²`` may become ``kg per km²``."""
+    symbol = re.split("[ /]", unit, maxsplit=1)[0]
+    power = common_power(edges) if symbol in MASS_POWERS else 0
+    handy = _MASSES.get(MASS_POWERS[symbol] + power) if power else None
+    return (edges, unit) if handy is None else (edges / 10.0**power, handy + unit.removeprefix(symbol))
 
 
 def edge_labels(edges: Floats) -> list[str]:
@@ -142,7 +166,7 @@ def edge_labels(edges: Floats) -> list[str]:
         return [*edge_labels(edges[:-1]), ""]
     for digits in range(3, 11):
         texts = [number(edge, digits) for edge in edges]
-        if len(set(texts)) == len({number(edge, 9) for edge in edges}):
+        if len(set(texts)) in (len(edges), len({f"{edge + 0.0:.9g}" for edge in edges})):
             break
     return texts
 
@@ -175,6 +199,13 @@ def show_density(kind: str, areas: ArrayLike) -> bool:
 def _finite(values: ArrayLike) -> Floats:
     data = np.asarray(values, dtype=float).ravel()
     return data[np.isfinite(data)]
+
+
+def _quantile(ordered: Floats, share: float) -> float:
+    """As `numpy.quantile`, which is slow for the hundreds of styles of a table."""
+    below, rest = divmod(share * (len(ordered) - 1), 1)
+    low = ordered[int(below)]
+    return float(low + rest * (ordered[int(below) + 1] - low) if rest else low)
 
 
 def _thinned(ordered: Floats, most: int) -> Floats:

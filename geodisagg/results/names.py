@@ -15,7 +15,7 @@ _FINE = {
     "hi": "high end of 90% interval",
     "loo": "leave-one-out prediction",
     "loo_se": "leave-one-out standard error",
-    "resid": "residual, truth less prediction",
+    "resid": "residual, truth minus prediction",
     "status": "status",
     "cover": "share covered by predictions",
 }

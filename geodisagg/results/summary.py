@@ -23,6 +23,8 @@ _WIDTH = 100
 _MOST_ROWS = 32
 _LEVELS = {"info": "Notes", "warning": "Warnings"}
 _HEADINGS = {
+    "units": "count",
+    "median 90% width": "interval width",
     "std_error": "std. error",
     "p_value": "p",
     "aic": "AIC",
@@ -31,10 +33,11 @@ _HEADINGS = {
     "moran_z": "z",
     "n_zones": "zones",
     "total_error": "worst total error",
-    "mae": "mean |d|",
-    "vs_area": "est. mse over area weighting",
+    "mae": "mean abs. error",
+    "vs_area": "est. mse / area weighting",
 }
 _FIT = ["value", "model", "loglik", "aic", "converged", "moran_i", "moran_z", "total_error", "negatives", "vs_area"]
+_NUMBER = re.compile(r"[-+\d.,e]*|-?inf")
 _Tables = list[tuple[str, pd.DataFrame]]
 
 
@@ -46,7 +49,7 @@ def as_text(result: ResultData, *, files: Sequence[str] = (), verbose: bool = Fa
         "\n".join(_wrapped(line) for line in _opening(result)),
         _listed(notes, "warning"),
         _printable(f"Wrote {first_few(files, len(files) if verbose else 6)}") if files else "",
-        *(f"{title}\n" + textwrap.indent(_as_lines(table), "  ") for title, table in tables),
+        *(f"{title}\n" + textwrap.indent(_as_lines(table) + _footnote(table), "  ") for title, table in tables),
         ledger_text(result.run.ledger) if verbose else "",
         _wrapped(_covariates(result, len(result.run.covariates) if verbose else 8)),
         _listed(notes, "info"),
@@ -129,7 +132,18 @@ def _wrapped(text: str, first: str = "", others: str = "  ") -> str:
 
 
 def _as_lines(table: pd.DataFrame) -> str:
-    return "\n".join(line.rstrip() for line in _printable(table.to_string(index=False)).splitlines())
+    """Columns with a rule under each heading. Numbers stand to the right, and words to the left."""
+    columns = []
+    for heading, cells in table.items():
+        heading, *cells = (_printable(text).replace("\n", " ") for text in (str(heading), *cells))
+        width = max(map(len, [heading, *cells]))
+        align = str.rjust if all(map(_NUMBER.fullmatch, cells)) else str.ljust
+        columns.append([align(text, width) for text in (heading, "-" * width, *cells)])
+    return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
+
+
+def _footnote(table: pd.DataFrame) -> str:
+    return "\nThe interval width is the median width of the 90% intervals." if "interval width" in table else ""
 
 
 def _printable(text: str) -> str:
@@ -173,7 +187,7 @@ def _main_tables(result: ResultData, most: int | None) -> _Tables:
     tables = [] if result.run.command == "validate" else [("Predictions", _predictions(result))]
     if result.scores is not None:
         how = "Leave-one-out scores" if result.run.command == "extend" else "Scores"
-        tables.append((f"{how} (d = truth - prediction)", result.scores))
+        tables.append((f"{how} (an error is the truth minus the prediction)", result.scores))
     return [
         (
             title if most is None or len(table) <= most else f"{title}: the first {most} of {len(table):,}",

@@ -13,7 +13,7 @@ from .._util.arrays import Bools, Floats
 from . import classes
 
 TITLES = {
-    "excess": "error for its size",
+    "excess": "relative to similar units",
     "relative": "relative standard error",
     "se": "standard error",
 }

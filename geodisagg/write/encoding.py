@@ -44,6 +44,8 @@ def encode(column: pd.Series) -> tuple[pd.Series, Form]:
 def _simple(column: pd.Series) -> tuple[pd.Series, str | None]:
     dtype = column.dtype
     native = isinstance(dtype, np.dtype)
+    if native and dtype in (float, np.int64, bool):
+        return column, None
     if dtype.kind == "b":
         return column.astype(bool if native else "boolean"), None
     if dtype.kind in "iu" and not (dtype.kind == "u" and (column > np.iinfo(np.int64).max).any()):

@@ -2,7 +2,8 @@
 
 import sqlite3
 import warnings
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -22,6 +23,7 @@ from .sql import quoted
 MOST_FIELDS = 1998  # SQLite's 2,000 columns, less the key and the geometry
 GDAL_ERRORS = (DataLayerError, DataSourceError)
 STYLES = "layer_styles"
+_SYNCHRONOUS = "OGR_SQLITE_SYNCHRONOUS"
 _DIRECT_FROM = 20_000  # rows
 _ARROW_FROM = 2000  # rows; below this Arrow gains nothing
 
@@ -52,7 +54,7 @@ def write_layer(table: FlatTable, path: Path, layer: str, *, key: str = "fid") -
         options["GEOMETRY_NAME"] = geometry_column(table)
     dates = any(form.get("as") == "date" for form in table.layout["forms"].values())
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _without_waiting_for_disk():
             warnings.simplefilter("ignore")  # GDAL reports some failures as warnings; `_confirm` finds those
             pyogrio.write_dataframe(
                 frame,
@@ -70,6 +72,17 @@ def write_layer(table: FlatTable, path: Path, layer: str, *, key: str = "fid") -
         _confirm(path, layer, table)
     except (*GDAL_ERRORS, sqlite3.Error) as error:
         raise OSError(f"the layer '{layer}' failed ({str(error).rpartition('failed: ')[2].strip()})") from error
+
+
+@contextmanager
+def _without_waiting_for_disk() -> Iterator[None]:
+    """GDAL would wait for the disk several times in each layer. A draft is flushed once, when it is finished."""
+    earlier = pyogrio.get_gdal_config_option(_SYNCHRONOUS)
+    pyogrio.set_gdal_config_options({_SYNCHRONOUS: False})
+    try:
+        yield
+    finally:
+        pyogrio.set_gdal_config_options({_SYNCHRONOUS: earlier})
 
 
 def _has_arrow() -> bool:

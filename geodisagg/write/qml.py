@@ -1,13 +1,18 @@
-"""QGIS's style documents. They are built as XML trees, so names from the data stay text."""
+"""QGIS's style documents. All text passes through `_element` or `_text`, so names from the data stay text."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from xml.etree.ElementTree import Element, SubElement, tostring
+from dataclasses import dataclass, field
+from functools import lru_cache
+from html import escape
 
 from .flat import one_line
 
 _DOCTYPE = "<!DOCTYPE qgis PUBLIC 'http://mrcc.com/qgis.dtd' 'SYSTEM'>\n"
 _POLYGONS = "2"
+
+
+class Xml(str):
+    """Text that is XML already."""
 
 
 @dataclass(frozen=True)
@@ -21,49 +26,78 @@ class Shade:
     hatched: bool = False
 
 
-def graduated(attribute: str, shades: Sequence[Shade], *, borders: bool) -> Element:
+@dataclass(frozen=True)
+class Display:
+    """How a layer shows its fields: their plain names, their decimal places, and the HTML of its map tip."""
+
+    aliases: Mapping[str, str] = field(default_factory=dict)
+    decimals: Mapping[str, int] = field(default_factory=dict)
+    tip: str = ""
+
+
+def graduated(attribute: str, shades: Sequence[Shade], *, borders: bool) -> Xml:
     """A renderer that shades by a field or an expression. A value takes the first class that holds it."""
-    renderer = Element("renderer-v2", type="graduatedSymbol", attr=attribute, graduatedMethod="GraduatedColor")
-    ranges, symbols = SubElement(renderer, "ranges"), SubElement(renderer, "symbols")
+    ranges = []
+    symbols = []
     for number, shade in enumerate(shades):
         ends = {"lower": repr(float(shade.lower)), "upper": repr(float(shade.upper))}
-        SubElement(ranges, "range", ends, symbol=str(number), label=shade.label, render="true")
+        ranges.append(_element("range", ends | {"symbol": str(number), "label": shade.label, "render": "true"}))
         # Without borders each cell is outlined in its own colour, or smoothing would leave pale seams between cells.
         edge = _rgba("#404040", 90) if borders else _rgba(shade.colour)
         fills = [_fill("solid", shade.colour, edge, "0.1" if borders else "0")]
         if shade.hatched:
             fills.append(_fill("b_diagonal", "#636363", "0,0,0,0", "0"))
-        symbols.append(_symbol(str(number), fills))
-    SubElement(renderer, "source-symbol").append(_symbol("0", [_fill("solid", "#ffffff", _rgba("#404040", 90), "0.1")]))
-    return renderer
+        symbols.append(_symbol(str(number), *fills))
+    return _element(
+        "renderer-v2",
+        {"type": "graduatedSymbol", "attr": attribute, "graduatedMethod": "GraduatedColor"},
+        _element("ranges", {}, *ranges),
+        _element("symbols", {}, *symbols),
+        _element("source-symbol", {}, _symbol("0", _fill("solid", "#ffffff", _rgba("#404040", 90), "0.1"))),
+    )
 
 
-def outline(colour: str, millimetres: float) -> Element:
+def outline(colour: str, millimetres: float) -> Xml:
     """A renderer that draws borders alone, so the layer below shows through."""
-    renderer = Element("renderer-v2", type="singleSymbol")
-    SubElement(renderer, "symbols").append(_symbol("0", [_fill("no", colour, _rgba(colour), str(millimetres))]))
-    return renderer
+    symbol = _symbol("0", _fill("no", colour, _rgba(colour), str(millimetres)))
+    return _element("renderer-v2", {"type": "singleSymbol"}, _element("symbols", {}, symbol))
 
 
-def document(renderer: Element, aliases: Mapping[str, str]) -> str:
-    """A whole style: the renderer, and the fields' aliases. One without aliases leaves those of the layer alone."""
-    root = Element("qgis", version="3.22.0", styleCategories="Symbology|Fields" if aliases else "Symbology")
-    root.append(renderer)
-    listed = SubElement(root, "aliases")
-    for field, alias in aliases.items():
-        SubElement(listed, "alias", field=field, name=one_line(alias))
-    SubElement(root, "layerGeometryType").text = _POLYGONS
-    return _DOCTYPE + tostring(root, encoding="unicode")
+def document(renderer: Xml, display: Display | None) -> str:
+    """A whole style. One without a display leaves the layer's fields and map tip alone."""
+    parts = [renderer]
+    if display is not None:
+        aliases = [_element("alias", {"field": name, "name": alias}) for name, alias in display.aliases.items()]
+        formats = [_number_format(name, places) for name, places in display.decimals.items()]
+        parts += [
+            _element("fieldConfiguration", {}, *formats),
+            _element("aliases", {}, *aliases),
+            _element("mapTip", {"enabled": "1"}, _text(display.tip)),
+        ]
+    categories = "Symbology" if display is None else "Symbology|Fields|Forms|MapTips"
+    parts.append(_element("layerGeometryType", {}, _text(_POLYGONS)))
+    return _DOCTYPE + _element("qgis", {"version": "3.22.0", "styleCategories": categories}, *parts)
 
 
-def _symbol(name: str, fills: Sequence[Element]) -> Element:
-    symbol = Element("symbol", type="fill", name=name, alpha="1", clip_to_extent="1")
-    symbol.extend(fills)
-    return symbol
+def _number_format(name: str, places: int) -> Xml:
+    """The attribute table rounds what it shows. The stored numbers keep all their digits."""
+    settings = [
+        ("AllowNull", "bool", "true"),
+        ("Min", "double", "-1e300"),
+        ("Max", "double", "1e300"),
+        ("Precision", "int", str(places)),
+        ("Style", "QString", "SpinBox"),
+    ]
+    widget = _element("editWidget", {"type": "Range"}, _element("config", {}, _options(settings)))
+    return _element("field", {"name": name}, widget)
 
 
-def _fill(brush: str, colour: str, edge: str, width: str) -> Element:
-    layer = Element("layer", {"class": "SimpleFill", "enabled": "1", "pass": "0", "locked": "0"})
+def _symbol(name: str, *fills: Xml) -> Xml:
+    return _element("symbol", {"type": "fill", "name": name, "alpha": "1", "clip_to_extent": "1"}, *fills)
+
+
+@lru_cache(maxsize=256)  # A table has hundreds of styles, and they share a few colours.
+def _fill(brush: str, colour: str, edge: str, width: str) -> Xml:
     settings = {
         "style": brush,
         "color": _rgba(colour),
@@ -73,10 +107,24 @@ def _fill(brush: str, colour: str, edge: str, width: str) -> Element:
         "outline_width_unit": "MM",
         "joinstyle": "bevel",
     }
-    options = SubElement(layer, "Option", type="Map")
-    for name, value in settings.items():
-        SubElement(options, "Option", type="QString", name=name, value=value)
-    return layer
+    options = _options([(name, "QString", value) for name, value in settings.items()])
+    return _element("layer", {"class": "SimpleFill", "enabled": "1", "pass": "0", "locked": "0"}, options)
+
+
+def _options(settings: Sequence[tuple[str, str, str]]) -> Xml:
+    options = [_element("Option", {"type": kind, "name": name, "value": value}) for name, kind, value in settings]
+    return _element("Option", {"type": "Map"}, *options)
+
+
+def _element(tag: str, attributes: Mapping[str, str], *children: Xml) -> Xml:
+    """ElementTree would take most of the time of writing a table with many values."""
+    listed = "".join([f' {name}="{_text(value)}"' for name, value in attributes.items()])
+    return Xml(f"<{tag}{listed}>{''.join(children)}</{tag}>" if children else f"<{tag}{listed}/>")
+
+
+@lru_cache(maxsize=1024)
+def _text(text: str) -> Xml:
+    return Xml(escape(one_line(text)))
 
 
 def _rgba(colour: str, alpha: int = 255) -> str:

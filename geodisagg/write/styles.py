@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from functools import partial
-from xml.etree.ElementTree import Element
 
 import numpy as np
 import pandas as pd
@@ -11,10 +10,10 @@ from .._util.arrays import Floats
 from .._util.frames import free_name
 from ..geometry.measure import area_km2
 from ..results import classes, uncertainty
-from ..results.brief import labelled
 from ..results.data import ResultData
-from ..results.names import Prediction, aliases
+from ..results.names import Prediction
 from . import qml
+from .display import display_of
 from .flat import FlatTable, one_line
 from .gpkg_layer import geometry_column, quoted
 
@@ -31,7 +30,7 @@ _COLUMNS = ("f_table_catalog", "f_table_schema", "f_table_name", "f_geometry_col
 
 
 def style_rows(result: ResultData, tables: Mapping[str, FlatTable]) -> pd.DataFrame:
-    """The styles of each layer that has shapes; its first is the default, and alone carries the aliases.
+    """The styles of each layer that has shapes; its first is the default, and alone says how fields are shown.
 
     A layer mapped by density gains its areas.
     """
@@ -40,9 +39,8 @@ def style_rows(result: ResultData, tables: Mapping[str, FlatTable]) -> pd.DataFr
     for layer, table in tables.items():
         if layer not in _MAPPED or table.shapes is None:
             continue
-        named = labelled(result.run) | aliases(result.run.predictions, layer)
-        labels = {field: text for name, text in named.items() if (field := table.field(name))}
         names: list[str] = []
+        display = display_of(result.run, layer, table)
         for name, renderer in _renderers(result, layer, table):
             names.append(free_name(one_line(name), names))
             rows.append(
@@ -50,7 +48,7 @@ def style_rows(result: ResultData, tables: Mapping[str, FlatTable]) -> pd.DataFr
                     "f_table_name": layer,
                     "f_geometry_column": geometry_column(table),
                     "styleName": names[-1],
-                    "styleQML": qml.document(renderer, labels if len(names) == 1 else {}),
+                    "styleQML": qml.document(renderer, display if len(names) == 1 else None),
                     "useAsDefault": len(names) == 1,
                     "description": names[-1],
                     "update_time": now - pd.Timedelta(seconds=len(rows)),  # QGIS repeats styles that share a time
@@ -60,7 +58,7 @@ def style_rows(result: ResultData, tables: Mapping[str, FlatTable]) -> pd.DataFr
     return pd.DataFrame([dict.fromkeys(_COLUMNS, "") | row for row in rows], columns=list(_COLUMNS))
 
 
-def _renderers(result: ResultData, layer: str, table: FlatTable) -> Iterator[tuple[str, Element]]:
+def _renderers(result: ResultData, layer: str, table: FlatTable) -> Iterator[tuple[str, qml.Xml]]:
     if layer == "coarse":
         yield "outline", qml.outline("#252525", 0.4 if table.layout["rows"] <= _FEW_ZONES else 0.2)
     area = _area_field(table, result.run.kind)
@@ -68,7 +66,7 @@ def _renderers(result: ResultData, layer: str, table: FlatTable) -> Iterator[tup
     sample_size = _SMALL_SAMPLE if len(result.run.predictions) > _MANY_VALUES else classes.SAMPLE_SIZE
     shaded = partial(_shaded, borders=borders, sample_size=sample_size)
 
-    def amounts(name: str, label: str, ramp: str, item: Prediction) -> Iterator[tuple[str, Element]]:
+    def amounts(name: str, label: str, ramp: str, item: Prediction) -> Iterator[tuple[str, qml.Xml]]:
         unit = item.unit
         field, values = _numbers(table, label)
         if not field or (ramp != "prediction" and not np.isfinite(values).any()):
@@ -77,9 +75,8 @@ def _renderers(result: ResultData, layer: str, table: FlatTable) -> Iterator[tup
             sizes = table.fields[area].to_numpy(float, na_value=np.nan)
             density = values / np.where(sizes > 0, sizes, np.nan)
             ratio = f"{quoted(field)} / {quoted(area)}"
-            per_area = _meaning(item, f"{unit}/km²" if unit else "per km²")
-            yield f"{name} per km²", shaded(ratio, ratio, density, ramp, per_area)
-        yield name, shaded(field, quoted(field), values, ramp, _meaning(item, unit))
+            yield f"{name} per km²", shaded(ratio, ratio, density, ramp, item, f"{unit}/km²" if unit else "per km²")
+        yield name, shaded(field, quoted(field), values, ramp, item, unit or "")
 
     observed = set()
     for item in result.run.predictions:
@@ -107,7 +104,7 @@ def _numbers(table: FlatTable, label: str) -> tuple[str, Floats]:
     return field, table.fields[field].to_numpy(float, na_value=np.nan)
 
 
-def _error_ratios(item: Prediction, table: FlatTable, borders: bool) -> Iterator[tuple[str, Element]]:
+def _error_ratios(item: Prediction, table: FlatTable, borders: bool) -> Iterator[tuple[str, qml.Xml]]:
     """The measures of `uncertainty` that are ratios, as expressions, so that the layer needs no further fields."""
     (pred_field, pred), (se_field, se) = (_numbers(table, item.column(end)) for end in ("pred", "se"))
     if not pred_field or not np.isfinite(se).any():
@@ -117,7 +114,10 @@ def _error_ratios(item: Prediction, table: FlatTable, borders: bool) -> Iterator
         f"(clamp({low!r}, {size}, {high!r}) / {low!r}) ^ ({power!r})"
         for low, high, power in zip(usual.knots, usual.knots[1:], usual.powers, strict=False)
     ]
-    divisors = {"excess": (" * ".join([repr(usual.least), *rises]), "× usual"), "relative": (f"{size} / 100", "%")}
+    divisors = {
+        "excess": (" * ".join([repr(usual.least), *rises]), "× the usual error"),
+        "relative": (f"{size} / 100", "% of the prediction"),
+    }
     for measure, (divisor, unit) in divisors.items():
         # QGIS gives NULL for a division by zero, and its min passes over NULL.
         ratio = (
@@ -151,13 +151,22 @@ def _area_field(table: FlatTable, kind: str) -> str | None:
 
 
 def _shaded(
-    attribute: str, expression: str, values: Floats, ramp: str, meaning: str, borders: bool, sample_size: int
-) -> Element:
+    attribute: str,
+    expression: str,
+    values: Floats,
+    ramp: str,
+    item: Prediction,
+    unit: str,
+    borders: bool,
+    sample_size: int,
+) -> qml.Xml:
     if ramp == "residual":
         edges = classes.diverging_breaks(values, sample_size)
     else:
         edges = classes.class_breaks(values, sample_size=sample_size)
-    labels = [f"{label} {meaning}" for label in classes.class_labels(edges)]
+    shown, unit = classes.in_handy_unit(edges, unit)
+    meaning = _meaning(item, unit)
+    labels = [f"{label} {meaning}" for label in classes.class_labels(shown)]
     shades = _shades(edges, labels, classes.colours(_RAMPS[ramp], len(labels)))
     return _graduated(attribute, expression, shades, bool(np.isnan(values).any()), borders)
 
@@ -168,7 +177,7 @@ def _shades(edges: Floats, labels: list[str], colours: list[str]) -> list[qml.Sh
     return [qml.Shade(*parts) for parts in zip(edges, edges[1:], labels, colours, strict=False)]
 
 
-def _graduated(attribute: str, expression: str, shades: list[qml.Shade], gaps: bool, borders: bool) -> Element:
+def _graduated(attribute: str, expression: str, shades: list[qml.Shade], gaps: bool, borders: bool) -> qml.Xml:
     if gaps:
         # A graduated renderer skips NULL, so NULL becomes a number below every class.
         reach = max((abs(end) for shade in shades for end in (shade.lower, shade.upper)), default=0)

@@ -38,6 +38,8 @@ _MIN_RELATIVE_SIZE = 0.05
 _RINGS = 3
 # From this number of pieces times columns, the candidates are fitted one at a time to save memory.
 _SERIAL_FROM_SIZE = 10_000_000
+# With fewer pieces, threads would only wait for each other.
+_THREADS_FROM_PIECES = 5_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +67,8 @@ def fit_candidates(columns: Columns, pairs: Pairs, base: BaseProxy) -> list[Cand
         ]
     if base.from_user or (len(pairs) and columns.values.shape[1] > 1):
         fitters.append(partial(_base_proxy_alone, base))
-    at_once = 1 if columns.values.size >= _SERIAL_FROM_SIZE else None
+    is_worth_threads = len(columns.values) >= _THREADS_FROM_PIECES and columns.values.size < _SERIAL_FROM_SIZE
+    at_once = None if is_worth_threads else 1
     return map_tasks(partial(_fit_one, columns, pairs), fitters, "Fitting candidates", at_once=at_once)
 
 
@@ -75,7 +78,9 @@ def _fit_one(columns: Columns, pairs: Pairs, fitter: Fitter) -> Candidate:
 
 def additive(columns: Columns, pairs: Pairs) -> Candidate:
     """A sum of all columns, with positive coefficients."""
-    return _fit_sum("additive", columns.values, pairs)
+    if columns not in pairs.remembered:
+        pairs.remembered[columns] = _fit_sum("additive", columns.values, pairs)
+    return pairs.remembered[columns]
 
 
 def _best_covariate(columns: Columns, pairs: Pairs) -> Candidate:

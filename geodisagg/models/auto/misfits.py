@@ -64,6 +64,8 @@ def downweight_outliers(problem: Problem, columns: Columns, pairs: Pairs, notes:
         )
     elif pairs.loss(share) > 1e-3:
         notes.info("model", f"The zones that fit worst: {listed(worst)}.")
+    if (excess == 1).all():
+        return pairs
     pair_excess = np.maximum(excess[pairs.a], excess[pairs.b])
     return replace(pairs, robust_weight=pair_excess**-_DOWNWEIGHT_POWER)
 

@@ -6,6 +6,7 @@ Merge two neighbouring zones. We know how their sum is really shared, so we can 
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -47,6 +48,11 @@ class Pairs:
         """A matrix of zones by pairs, which is one where the zone is in the pair."""
         pair = np.tile(np.arange(len(self)), 2)
         return sparse.csr_array((np.ones(len(pair)), (np.r_[self.a, self.b], pair)), (len(self.zones), len(self)))
+
+    @cached_property
+    def remembered(self) -> dict[object, Any]:
+        """Fits to these pairs that several steps need."""
+        return {}
 
     @cached_property
     def weight(self) -> Floats:

@@ -8,6 +8,7 @@ cannot set a coefficient, and whatever level neighbours have in common cancels. 
 log b, which stands in for the posterior mean of b: it is never zero, and without data it is the prior mean.
 """
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -50,12 +51,13 @@ class Terms:
 
     def prior(self, theta: Floats) -> tuple[float, Floats, Floats]:
         """Minus the log prior, its gradient, and a curvature that does not vanish as a coefficient does."""
-        log_b, exponents = np.split(theta, [self.X.shape[1]])
+        log_b = theta[: self.X.shape[1]]
         b = np.exp(log_b)
-        standardised = exponents / self.prior_sd
-        penalty = float(PRIOR_SHAPE * np.sum(b - log_b) + standardised @ standardised / 2)
-        gradient = np.r_[PRIOR_SHAPE * (b - 1), standardised / self.prior_sd]
-        curvature = np.r_[PRIOR_SHAPE * np.maximum(b, 1), np.full(len(exponents), self.prior_sd**-2)]
+        standardised = theta[len(b) :] / self.prior_sd
+        penalty = float(PRIOR_SHAPE * (b - log_b).sum() + standardised @ standardised / 2)
+        gradient = np.concatenate([PRIOR_SHAPE * (b - 1), standardised / self.prior_sd])
+        curvature = np.full(len(theta), self.prior_sd**-2)
+        curvature[: len(b)] = PRIOR_SHAPE * np.maximum(b, 1)
         return penalty, gradient, curvature
 
 
@@ -88,7 +90,7 @@ class _LogZoneSums:
             by_coefficient = self._weighted(multiplier) @ terms.X * b
             by_exponent = self._weighted(terms.X @ b * multiplier) @ terms.F
             derivatives = np.c_[by_coefficient, by_exponent]
-        sums = derivatives[:, : len(b)].sum(axis=1)
+        sums = derivatives[:, : len(b)] @ np.ones(len(b))
         return np.log(sums), derivatives / sums[:, None]
 
     def _weighted(self, weights: Floats) -> sparse.csr_array:
@@ -112,16 +114,18 @@ def fit_trend(terms: Terms, pairs: Pairs, power: float, start: Floats | None = N
 
     def half_deviance(log_sums: Floats) -> float:
         log_odds = log_sums[a] - log_sums[b]
-        return float(precision @ (np.logaddexp(0, log_odds) - share * log_odds + saturated))
+        softplus = np.maximum(log_odds, 0) + np.log1p(np.exp(-np.abs(log_odds)))
+        return float(precision @ (softplus - share * log_odds + saturated))
 
     log_zone_sums = _LogZoneSums(terms, pairs)
     log_sums, slopes = log_zone_sums(theta)
     first_round = 0 if start is None else _WARMUP_ROUNDS
+    misfit = half_deviance(log_sums)
+    prior = terms.prior(theta)
     for iteration in range(first_round, _MAX_ROUNDS + 1):
-        misfit = half_deviance(log_sums)
         fitted = expit(log_sums[a] - log_sums[b])
-        jacobian = slopes[a] - slopes[b]
-        penalty, gradient, curvature = terms.prior(theta)
+        jacobian = slopes.take(a, axis=0) - slopes.take(b, axis=0)
+        penalty, gradient, curvature = prior
         weight = precision * fitted * (1 - fitted)
         information = (jacobian.T * weight) @ jacobian
         warmup_factor = 2 ** max(_WARMUP_ROUNDS - iteration, 0)
@@ -140,8 +144,9 @@ def fit_trend(terms: Terms, pairs: Pairs, power: float, start: Floats | None = N
         for _ in range(_MAX_HALVINGS):
             trial = theta + step
             log_sums, slopes = log_zone_sums(trial)
-            trial_cost = terms.prior(trial)[0] + data_weight * half_deviance(log_sums)
-            if trial_cost <= cost + _TOLERANCE:
+            misfit = half_deviance(log_sums)
+            prior = terms.prior(trial)
+            if prior[0] + data_weight * misfit <= cost + _TOLERANCE:
                 break
             step /= 2
         theta = trial
@@ -164,12 +169,12 @@ def _data_weight(information: Floats, curvature: Floats, deviance: float, eviden
     Each parameter costs more than one degree of freedom. Otherwise a trend with more columns than zones could pass
     through all zones, and take that for certainty.
     """
-    eigenvalues = np.maximum(np.linalg.eigvalsh(information / np.sqrt(np.outer(curvature, curvature))), 0)
+    eigenvalues = np.maximum(np.linalg.eigvalsh(information / np.sqrt(np.outer(curvature, curvature))), 0).tolist()
     deviance = max(deviance, _MIN_DEVIANCE)
 
     def imbalance(log_weight: float) -> float:
-        weight = np.exp(log_weight)
-        effective_parameters = float(np.sum(weight * eigenvalues / (1 + weight * eigenvalues)))
+        weight = math.exp(log_weight)
+        effective_parameters = sum([weight * value / (1 + weight * value) for value in eigenvalues])
         return evidence - _DF_PENALTY * effective_parameters - weight * deviance
 
     return float(np.exp(brentq(imbalance, -40, np.log(2 * evidence / deviance))))

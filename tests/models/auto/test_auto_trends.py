@@ -144,13 +144,14 @@ def test_tiny_units_all_get_the_same_adjustment_for_size():
     assert adjustment.max() < 1.5 * adjustment.min()
 
 
-def test_large_problems_fit_one_candidate_at_a_time(monkeypatch):
+def test_small_and_large_problems_fit_one_candidate_at_a_time(monkeypatch):
     asked = []
     monkeypatch.setattr(candidates, "map_tasks", lambda *args, at_once: asked.append(at_once))
     columns, pairs, base = ingredients(skewed(0)[0])
     candidates.fit_candidates(columns, pairs, base)
-    candidates.fit_candidates(replace(columns, values=np.broadcast_to(1.0, (1_000_000, 20))), pairs, base)
-    assert asked == [None, 1]
+    for n_pieces in (50_000, 1_000_000):
+        candidates.fit_candidates(replace(columns, values=np.broadcast_to(1.0, (n_pieces, 20))), pairs, base)
+    assert asked == [1, None, 1]
 
 
 def test_large_zones_count_for_more_and_most_in_an_adjustment():
@@ -322,13 +323,13 @@ def test_zones_that_are_one_of_many_misfits_are_no_outliers():
     problem = skewed(2, m=1500, n_zones=400, noise=0.02, wave=0)[0]
     problem = replace(problem, z=problem.z * np.where(np.arange(400) % 40 == 0, 2, 1))
     columns, pairs, _ = ingredients(problem)
-    assert downweight_outliers(problem, columns, pairs, Notes()).robust_weight.min() == 1
+    assert downweight_outliers(problem, columns, pairs, Notes()).robust_weight == 1
 
 
 def test_the_worst_of_a_dozen_ordinary_zones_is_no_outlier():
     problem = skewed(0, n_zones=12)[0]
     columns, pairs, _ = ingredients(problem)
-    assert downweight_outliers(problem, columns, pairs, Notes()).robust_weight.min() == 1
+    assert downweight_outliers(problem, columns, pairs, Notes()).robust_weight == 1
 
 
 def test_a_covariate_that_is_absent_from_most_zones_is_not_the_best_proxy():

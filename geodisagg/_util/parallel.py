@@ -3,9 +3,9 @@
 import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -22,6 +22,7 @@ _in_task: ContextVar[bool] = ContextVar("in_task", default=False)
 _CONNECT_SECONDS = 10
 # A stream of tasks runs on at most this many threads, since each holds its own working arrays.
 _MOST_STREAM_THREADS = 16
+_SLICE = 65_536  # Working arrays of this length stay in the cache of the processor.
 
 
 def cores() -> int:
@@ -83,6 +84,39 @@ def map_tasks(
         finally:
             pool.shutdown(cancel_futures=True)
     return answers
+
+
+def by_slices(function: Callable[[slice], Answer], length: int) -> list[Answer]:
+    """A function of consecutive slices of a long array, in threads of this process. A short array is one slice."""
+    slices = [slice(start, start + _SLICE) for start in range(0, max(length, 1), _SLICE)]
+    if len(slices) == 1 or cores() == 1:
+        return [function(own) for own in slices]
+    with ThreadPoolExecutor(min(cores(), _MOST_STREAM_THREADS)) as pool:
+        return list(pool.map(_as_task, [function] * len(slices), slices))
+
+
+def ahead(function: Callable[[Item], Answer], items: Iterable[Item]) -> Iterator[Answer]:
+    """``map(function, items)``. A thread prepares the next answer while the caller uses the last one."""
+    with ThreadPoolExecutor(1) as pool:
+        pending: deque[Any] = deque()
+        for item in items:
+            pending.append(pool.submit(function, item))
+            if len(pending) > 1:
+                yield pending.popleft().result()
+        yield from (future.result() for future in pending)
+
+
+@contextmanager
+def in_background(work: Callable[[], Answer]) -> Iterator["Future[Answer]"]:
+    """Do some work in a thread beside the enclosed block, which waits for it at its end. It shows no progress."""
+
+    def quietly() -> Answer:
+        with progress.showing(False):
+            return work()
+
+    # Each side may set and lift a limit on BLAS. This outer one makes sure that the first setting comes back.
+    with threadpool_limits(1), ThreadPoolExecutor(1) as pool:
+        yield pool.submit(copy_context().run, quietly)
 
 
 def stream_tasks(

@@ -43,6 +43,8 @@ def _run(words: list[str], *, own_process: bool) -> int:
         if own_process and command in _FITTING:
             # Imports and shapes make many objects and little garbage, so collections would be wasted.
             gc.set_threshold(20_000, 10, 1000)
+            # A thread that returns from GEOS or SQLite would otherwise wait 5 ms for its turn, thousands of times.
+            sys.setswitchinterval(0.0003)
         with front_of(command).errors(), warnings.catch_warnings():
             if not sys.warnoptions:
                 warnings.simplefilter("ignore")  # what a user needs to know is in the run's notes

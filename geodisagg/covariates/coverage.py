@@ -49,10 +49,10 @@ def of_corners(corners: Floats, width: int, height: int) -> Coverage:
     return _swept(corners.reshape(-1, 2), ends.reshape(-1, 2), np.arange(len(corners)).repeat(4), bounds, width)
 
 
-def of_outlines(shapes: Shapes, width: int, height: int) -> Coverage:
-    """Exact fractions for any polygons, all at once."""
+def of_outlines(shapes: Shapes, width: int, height: int, corner: tuple[int, int] = (0, 0)) -> Coverage:
+    """Exact fractions for any polygons, all at once. The window begins at ``corner``."""
     owner, starts, ends = segments(shapes)
-    return _swept(starts, ends, owner, shapely.bounds(shapes), width)
+    return _swept(starts - corner, ends - corner, owner, shapely.bounds(shapes) - np.tile(corner, 2), width)
 
 
 def _swept(starts: Floats, ends: Floats, owner: Ints, bounds: Floats, width: int) -> Coverage:

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 import shapely
 
 from .._util.arrays import Bools, Floats, Ints, Shapes
+from .._util.parallel import by_slices
 from ..geometry.geodesy import transformer, unit_metres
 from ..geometry.measure import reproject
 from ..geometry.pieces import Grid, Pieces
@@ -50,7 +52,8 @@ def of_cells(pieces: Pieces, band: "Band") -> Footprints:
     same = grid is not None and grid.crs.equals(band.crs, ignore_axis_order=True)
     if grid is None or (not same and max(grid.dx, grid.dy) * unit_metres(grid.crs) > _STRAIGHT_METRES):
         return Footprints(piece[:0], np.empty((0, 4)), np.empty((0, 4)))
-    corners = _corners(grid, pieces.unit[piece], band, same)
+    cells = pieces.unit[piece]
+    corners = np.concatenate(by_slices(lambda part: _corners(grid, cells[part], band, same), len(cells)))
     low = np.minimum(np.minimum(corners[:, 0], corners[:, 1]), np.minimum(corners[:, 2], corners[:, 3]))
     high = np.maximum(np.maximum(corners[:, 0], corners[:, 1]), np.maximum(corners[:, 2], corners[:, 3]))
     with np.errstate(invalid="ignore"):
@@ -65,13 +68,18 @@ def of_cells(pieces: Pieces, band: "Band") -> Footprints:
 
 def _corners(grid: Grid, cells: Ints, band: "Band", same: bool) -> Floats:
     """Each node of the lattice is reprojected once, for all the cells that share it."""
-    across = grid.n_cols + 1
-    first = grid.row[cells].astype(np.int64) * across + grid.col[cells]
-    nodes, corner = np.unique((first + np.array([[0], [1], [across + 1], [across]])).ravel(), return_inverse=True)
-    x, y = grid.west + nodes % across * grid.dx, grid.north - nodes // across * grid.dy
+    col = grid.col[cells].astype(np.int64)[:, None] + [0, 1, 1, 0]
+    row = grid.row[cells].astype(np.int64)[:, None] + [0, 0, 1, 1]
+    corner: Ints | slice = slice(None)
+    if not same:
+        across = grid.n_cols + 1
+        corner, nodes = pd.factorize((row * across + col).ravel())
+        row, col = np.divmod(nodes, across)
+    x = grid.west + col.ravel() * grid.dx
+    y = grid.north - row.ravel() * grid.dy
     if not same:
         x, y = transformer(grid.crs, band.crs).transform(x, y)
-    return band.to_pixels(np.column_stack([x, y]))[corner.reshape(4, -1).T]
+    return band.to_pixels(np.column_stack([x, y]))[corner].reshape(-1, 4, 2)
 
 
 def of_shapes(pieces: Pieces, piece: Ints, band: "Band") -> tuple[Footprints, Floats]:

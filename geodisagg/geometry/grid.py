@@ -6,6 +6,7 @@ from typing import Any
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
 from pyproj import CRS
 from pyproj.exceptions import CRSError
@@ -13,6 +14,7 @@ from pyproj.exceptions import CRSError
 from .._util import limits
 from .._util.arrays import Floats, Ints, Shapes
 from .._util.notes import Notes
+from .._util.parallel import by_slices
 from ..errors import InputError
 from ..messages import Advice, Message, Text
 from ..options.grids import SIZE
@@ -66,8 +68,8 @@ class Size:
         in_km = not self.degrees and all(side % 1000 == 0 for side in sides)
         unit = "km" if in_km else "deg" if self.degrees else "m"
         label = "x".join(f"{side / 1000 if in_km else side:.12g}" for side in sides) + unit
-        rows, row = np.unique(j, return_inverse=True)
-        columns, column = np.unique(i, return_inverse=True)
+        row, rows = pd.factorize(j)
+        column, columns = pd.factorize(i)
         north = np.array([f"{label}{'S' if k < 0 else 'N'}{abs(k)}" for k in rows.tolist()], dtype=object)
         east = np.array([f"{'W' if k < 0 else 'E'}{abs(k)}" for k in columns.tolist()], dtype=object)
         return (north[row] + east[column]).tolist()
@@ -109,7 +111,7 @@ def make_grid(
     across, up = (np.floor(bounds[2:] / step).astype(np.int64) - first + 1).tolist()
     lattice = Lattice((first[0] * dx, first[1] * dy), (dx, dy), (across, up))
     i, j = np.divmod(cells_over(layout.shapes, lattice, layout.ruler, tolerance, size), up)
-    order = np.lexsort((i, -j))
+    order = np.argsort(-j, kind="stable")  # The keys come sorted by column.
     i, j = i[order] + first[0], j[order] + first[1]
     col, row = i - i.min(), j.max() - j
     west, north = float(_line(i.min(), dx)), float(_line(j.max() + 1, dy))
@@ -254,7 +256,11 @@ def _line(index: Ints, step: float) -> Floats:
 
 def _boxes(i: Ints, j: Ints, step: Floats) -> Shapes:
     dx, dy = step.tolist()
-    return shapely.box(_line(i, dx), _line(j, dy), _line(i + 1, dx), _line(j + 1, dy))
+
+    def make(part: slice) -> Shapes:
+        return shapely.box(_line(i[part], dx), _line(j[part], dy), _line(i[part] + 1, dx), _line(j[part] + 1, dy))
+
+    return np.concatenate(by_slices(make, len(i)))
 
 
 def _are_equal_rectangles(shapes: Shapes) -> bool:

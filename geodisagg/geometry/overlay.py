@@ -52,7 +52,7 @@ def overlay(
         raise InputError(problem)
     shapes, ruler = _unit_shapes(units, grid)
     borders, in_reach = placed_near(zones, ruler)
-    if not (has_area(shapes).any() and has_area(borders).any()):
+    if not ((has_area(shapes[:1]).any() or has_area(shapes).any()) and has_area(borders).any()):
         raise apart(zones, units)
     if not zones.crs.equals(units.crs, ignore_axis_order=True):
         notes.info("crs", f"The zones were reprojected from {crs_name(zones.crs)} to {crs_name(units.crs)}.")
@@ -62,7 +62,7 @@ def overlay(
     parts = cut(borders, shapes, grid)
     merged = merge_slivers(parts, shapes, zone_area, cells=grid is not None, tolerance=reach, sliver=sliver)
     if whole_totals and sliver != 0:
-        barely = barely_touched(parts, shapes, zone_area)
+        barely = barely_touched(parts, shapes, zone_area, None if grid is None else grid.dx * grid.dy)
         if (served := np.intersect1d(np.flatnonzero(barely), merged.parts.zone)).size:
             _warn_of_barely_touched(served, zone_ids, notes)
             parts = parts[~barely[parts.zone]]
@@ -157,7 +157,10 @@ def _pieces(parts: Parts, complete: Bools, units: Shapes, ruler: Ruler, n_zones:
     share[split] = ruler.area_km2(parts.geometry[split]) / unit_area[parts.unit[split]]
     area, total = share * unit_area[parts.unit], sums_by(parts.unit, share, len(units))
     share /= np.where(complete, total, np.maximum(total, 1))[parts.unit]
-    order = np.lexsort((xy[:, 1], np.round(xy[:, 0] * ruler.scale[0], 3), parts.unit))
+    order = np.argsort(parts.unit, kind="stable")
+    has_siblings = (np.bincount(parts.unit) > 1)[parts.unit[order]]
+    rows = order[has_siblings]
+    order[has_siblings] = rows[np.lexsort((xy[rows, 1], np.round(xy[rows, 0] * ruler.scale[0], 3), parts.unit[rows]))]
     parts, share = parts[order], share[order]
     return Pieces(
         unit=parts.unit,

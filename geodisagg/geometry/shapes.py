@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 
 from .._util.arrays import Bools, Floats, Ints, Shapes
+from .._util.parallel import by_slices
 
 _POLYGON, _COLLECTION = shapely.GeometryType.POLYGON, shapely.GeometryType.GEOMETRYCOLLECTION
 
@@ -31,8 +32,7 @@ def extent(shapes: Shapes) -> Floats:
 
 def centroids(shapes: Shapes) -> Floats:
     """n x 2, NaN for an empty or missing shape."""
-    batches = [shapely.bounds(shapely.centroid(shapes[rows]))[:, :2] for rows in slices(len(shapes), 10_000)]
-    return np.concatenate(batches) if batches else np.empty((0, 2))
+    return np.concatenate(by_slices(lambda rows: shapely.bounds(shapely.centroid(shapes[rows]))[:, :2], len(shapes)))
 
 
 def shifted(shapes: Shapes, offset: Floats) -> Shapes:

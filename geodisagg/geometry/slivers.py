@@ -62,7 +62,12 @@ class _Split:
 
     def __init__(self, parts: Parts, units: Shapes, zone_area: Floats, tolerance: float) -> None:
         self.parts, self.units, self.tolerance = parts, units, tolerance
-        self.unit_area, self.area = np.nan_to_num(shapely.area(units)), shapely.area(parts.geometry)
+        # Only the units that are cut are measured.
+        cut = np.unique(parts.unit)
+        self.unit_area, self.perimeter = np.zeros((2, len(units)))
+        self.unit_area[cut] = shapely.area(units[cut])
+        self.perimeter[cut] = shapely.length(units[cut])
+        self.area = shapely.area(parts.geometry)
         self.share, self.of_zone = self.area / self.unit_area[parts.unit], self.area / zone_area[parts.zone]
         self.outside = 1 - self.per_unit(self.share)
         self.width = mean_width(parts.geometry, self.area)
@@ -82,7 +87,7 @@ class _Split:
     def by_shape(self, cells: bool) -> tuple[Bools, Bools]:
         """Which parts are slivers, and of which units the part outside the zones is one."""
         unit, small = self.parts.unit, self.hairline
-        gap_width = 4 * self.outside * self.unit_area / np.maximum(np.nan_to_num(shapely.length(self.units)), 1e-300)
+        gap_width = 4 * self.outside * self.unit_area / np.maximum(self.perimeter, 1e-300)
         gap = is_hairline(gap_width, self.unit_area, self.tolerance)
         count, main = self.per_unit(~self.hairline), self.outside.copy()
         np.maximum.at(main, unit, self.share)
@@ -111,13 +116,15 @@ class _Split:
         return kept
 
 
-def barely_touched(parts: Parts, units: Shapes, zone_area: Floats) -> Bools:
+def barely_touched(parts: Parts, units: Shapes, zone_area: Floats, cell_area: float | None = None) -> Bools:
     """The zones that the units touch by so little that their whole totals cannot belong there.
 
     A zone that holds the main part of some unit is served by it, as farmland is by a few farms. That does not hold
     for a mere speck, if the units fill most other zones.
     """
-    area = shapely.area(parts.geometry)
+    measured = slice(None) if cell_area is None else ~parts.whole
+    area = np.full(len(parts.unit), cell_area or 0.0)
+    area[measured] = shapely.area(parts.geometry[measured])
     cover = sums_by(parts.zone, area, len(zone_area)) / np.where(zone_area > 0, zone_area, np.inf)
     small = (cover > 0) & (cover < BARELY_COVERED)
     if not small.any():

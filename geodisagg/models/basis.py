@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from .._util.arrays import Floats
 from .._util.notes import Notes
@@ -49,12 +48,13 @@ class Columns:
 
     def around(self, amounts: Floats, steps: int = 1) -> Floats:
         """The mean density of columns over each piece and its neighbours, averaged ``steps`` times."""
-        area = _areas(self.support)
-        weights = (self.support.W + sparse.eye_array(len(area))) @ sparse.diags_array(area)
-        mean = sparse.csr_array(sparse.diags_array(1 / weights.sum(axis=1)) @ weights)
+        area = _areas(self.support)[:, None]
+        W = self.support.W
+        area_around = area + W @ area
         density = self.density(amounts)
         for _ in range(steps):
-            density = mean @ density
+            weighted = density * area
+            density = (weighted + W @ weighted) / area_around
         return density
 
     def parameters(self, coefficients: Floats, covariance: Floats) -> tuple[Parameter, ...]:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from .. import models
+from .._util import parallel
 from .._util.arrays import Floats
 from .._util.notes import Notes
 from ..errors import InputError
@@ -40,6 +41,7 @@ from .variables import make_variables
 from .weights import report_ids
 
 _LOADERS = {"extend": extend_layers, "validate": validate_layers}
+_MANY_PIECES = 200_000
 _COLUMNS_PER_PREDICTION = {"run": 5, "validate": 6, "extend": 8}
 
 
@@ -99,7 +101,16 @@ def study_of(
         W = sparse.csr_array((n_pieces, n_pieces))
 
     check_size(len(layers.units), n_values=len(layers.origins), options=options)
-    by_level = measuring(layers, levels, options, notes)
+    rules = {choice.neighbours for choice in choices}
+    if W is None and len(rules) == 1 and measuring is lookups and len(layers.pieces.unit) >= _MANY_PIECES:
+        # Neither of these steps keeps two cores busy.
+        with parallel.in_background(partial(_neighbours_apart, layers, *rules, options)) as found:
+            by_level = measuring(layers, levels, options, notes)
+        W, heard = found.result()
+        notes.extend(heard)
+        notes.flagged += heard.flagged
+    else:
+        by_level = measuring(layers, levels, options, notes)
     lookup = next(iter(by_level.values()))
     layers = lookup.layers
     check_size(len(layers.units), n_values=len(layers.origins), options=options, n_columns=len(lookup.covariates.names))
@@ -153,6 +164,13 @@ def _check_width(n_columns: int, options: Options) -> None:
             f"The result would have {n_columns:,} columns, and a GeoPackage holds {MOST_FIELDS:,}. "
             "Write .parquet or .csv, or split fewer values at a time."
         )
+
+
+def _neighbours_apart(layers: Layers, rule: str, options: Options) -> tuple[sparse.csr_array, Notes]:
+    """The neighbours and their notes. Shapely locks an array as it works, so this thread takes its own."""
+    notes = Notes()
+    pieces = replace(layers.pieces, geometry=layers.pieces.geometry.copy())
+    return neighbours(pieces, rule=rule, tolerance=options.tolerance, unit_ids=layers.unit_ids, notes=notes), notes
 
 
 def _support(

@@ -123,7 +123,8 @@ def _shapes(frame: pd.DataFrame) -> Shapes | None:
 
 
 def _identities(shapes: Shapes) -> Ints:
-    return np.fromiter(map(id, shapes), np.int64, len(shapes))
+    """The `id` of each shape, which is the address that an array of objects holds."""
+    return np.frombuffer(shapes.tobytes(), np.intp)
 
 
 def _is_plain(column: pd.Series | pd.DataFrame) -> bool:

@@ -14,6 +14,7 @@ import pandas as pd
 import shapely
 
 from .._util.arrays import Floats, Shapes
+from .._util.parallel import ahead
 from ..geometry.shapes import slices
 from .flat import FlatTable
 from .rtree import fill_rtree
@@ -46,11 +47,16 @@ def append_rows(path: Path, layer: str, fields: dict[str, pd.Series], shapes: Sh
         for name, _ in triggers:
             database.execute(f"DROP TRIGGER {quoted(name)}")
         (srs,) = database.execute("SELECT srs_id FROM gpkg_contents WHERE table_name = ?", (layer,)).fetchone()
-        boxes = np.empty((0, 4)) if shapes is None else shapely.bounds(shapes)[:, [0, 2, 1, 3]]
-        for part in slices(rows, max(1, _BATCH * 10 // max(len(fields), 10))):
+        boxes = np.empty((0 if shapes is None else rows, 4))
+
+        def cells_of(part: slice) -> dict[str, list[Any]]:
             cells = {name: _cells(values.iloc[part]) for name, values in fields.items()}
             if shapes is not None:
+                boxes[part] = shapely.bounds(shapes[part])[:, [0, 2, 1, 3]]
                 cells[column] = _blobs(shapes[part], boxes[part], srs)
+            return cells
+
+        for cells in ahead(cells_of, slices(rows, max(1, _BATCH * 10 // max(len(fields), 10)))):
             insert(database, layer, cells)
         if np.isfinite(boxes).any():
             fill_rtree(database, f"rtree_{layer}_{column}", boxes)

@@ -31,7 +31,7 @@ from .windows import NO_DATA, block_windows, holds_bytes, read_codes
 MANY_PIXELS = 400
 #: Under that automatic choice, a piece with fewer pixels than this is still measured by fractions.
 FEW_PIXELS = 25
-_TILE = (512, 512)  # columns, rows
+_TILE = (1024, 1024)  # columns, rows; each task opens the file, and decodes the blocks on its rim again
 _TILE_OF_STRIPS = (4096, 128)  # a file in strips decodes whole rows for any window
 _TASK_POLYGONS = 20_000
 _AREA_SAMPLES = 1025
@@ -271,7 +271,10 @@ def _run(task: _Task) -> list[_Answer]:
     for engine, prints in task.groups:
         for batch in prints.batches():
             left, top, width, height = _window(batch.bounds)
-            owner, pixel, fraction = engine(_moved(batch.outlines, left, top), width, height)
+            if engine is coverage.of_outlines:  # Moving the shapes would copy them.
+                owner, pixel, fraction = coverage.of_outlines(batch.outlines, width, height, (left, top))
+            else:
+                owner, pixel, fraction = engine(_moved(batch.outlines, left, top), width, height)
             rows = slice(top - task.window[1], top - task.window[1] + height)
             cols = slice(left - task.window[0], left - task.window[0] + width)
             km2 = fraction * np.outer(task.row_km2[rows], task.column_scale[cols]).ravel()[pixel]

@@ -7,6 +7,7 @@ from scipy.ndimage import map_coordinates
 from scipy.special import betaincinv, expit, logit
 
 from ..._util.arrays import Floats
+from ..._util.parallel import by_slices
 from ..base import LEVEL, Fit, Problem
 
 # Below this shape, a beta distribution is so skewed that more variance would narrow its interval.
@@ -91,5 +92,11 @@ def with_intervals(problem: Problem, pieces: Floats, variance: Floats, count_ste
     floor, cap = problem.constraints.unit_bounds()
     variance = np.where(cap > floor, variance, 0)
     se = np.where(np.isnan(pred), np.nan, np.sqrt(variance))
-    lo, hi = interval_ends(pred, variance, floor, cap, count_step)
+    columns = np.broadcast_arrays(pred, variance, floor, cap)
+
+    def ends(part: slice) -> Floats:
+        mean, own_variance, own_floor, own_cap = (column[part] for column in columns)
+        return interval_ends(mean, own_variance, own_floor, own_cap, count_step)
+
+    lo, hi = np.hstack(by_slices(ends, len(pred)))
     return Fit(pieces, pred, se, lo, hi)

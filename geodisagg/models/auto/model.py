@@ -21,6 +21,7 @@ from .densities import densities_to_amounts
 from .dispersion import fit_dispersion
 from .explain import explained
 from .misfits import downweight_outliers
+from .nodes import nodes_of
 from .pairs import Pairs, find_pairs
 from .proxy import find_base_proxy, with_proxy
 from .spatial_effect import fit_spatial_effect
@@ -68,7 +69,7 @@ class Auto:
         z = problem.constraints.z
         notes = Notes()
         if problem.observed.sum() > 1:
-            Field.analyse_ahead(support)
+            Field.analyse_ahead(nodes_of(support).support)
 
         pairs = find_pairs(support, z, problem.observed)
         problem = densities_to_amounts(with_proxy(problem), pairs, notes)

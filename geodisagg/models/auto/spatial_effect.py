@@ -15,6 +15,7 @@ from ..._util import progress
 from ..._util.arrays import Bools, Floats, sums_by
 from ...linalg.field import Field
 from ..support import Support
+from .nodes import nodes_of
 from .pairs import components
 
 RHO = 0.995
@@ -48,11 +49,11 @@ class SpatialEffect:
     smoothness: float  # the ratio of field to noise
 
 
-def island_scale(support: Support) -> Floats:
+def island_scale(support: Support, rho: float = RHO) -> Floats:
     """A factor for the field that keeps the level of a small island from varying far more than others do."""
     component = components(support.W)
     links = np.maximum(np.bincount(component, support.W.sum(axis=1)), 1)
-    return (1 + 2 / ((1 - RHO) * links[component])) ** -0.5
+    return (1 + 2 / ((1 - rho) * links[component])) ** -0.5
 
 
 def no_spatial_effect(support: Support, zones: Floats) -> SpatialEffect:
@@ -81,7 +82,10 @@ def fit_spatial_effect(
     share = support.c * trend / trend_sums[support.zone]
     noise = sums_by(support.zone, share**2, support.n_zones)
     residuals = np.where(observed, _shifted_log(z / trend_sums), 0)
-    data = _Residuals(support, _clip_outliers(residuals, observed), observed, share, island_scale(support))
+    nodes = nodes_of(support)
+    rho = nodes.rho(RHO)
+    clipped = _clip_outliers(residuals, observed)
+    data = _Residuals(nodes.support, rho, clipped, observed, nodes.sums(share), island_scale(nodes.support, rho))
 
     # At the lowest smoothness, the field adds a twentieth to the variance of a zone of the usual size.
     grid = np.geomspace(0.3 * _geometric_mean(noise[observed]), MAX_SMOOTHNESS, N_SMOOTHNESS_VALUES)
@@ -92,7 +96,7 @@ def fit_spatial_effect(
             bar.update()
     log_prior = -((np.log(grid / PRIOR_SMOOTHNESS) / PRIOR_SMOOTHNESS_SD) ** 2) / 2
     weights = softmax(LIKELIHOOD_WEIGHT * np.array([fit.loglik for fit in fits]) + log_prior)
-    field = weights @ [fit.field for fit in fits]
+    field = nodes.on_pieces(weights @ [fit.field for fit in fits])
     smoothness = float(np.exp(weights @ np.log(grid)))
 
     # The field peaks in a zone's largest piece, although the zone's value cannot single that piece out. So each piece
@@ -111,9 +115,10 @@ def fit_spatial_effect(
 
 @dataclass(frozen=True, eq=False)
 class _Residuals:
-    """What the field is fitted to."""
+    """What the field is fitted to. The pieces of this support are the nodes."""
 
     support: Support
+    rho: float
     values: Floats  # N
     observed: Bools  # N
     share: Floats  # m, each piece's share of its zone's trend
@@ -134,7 +139,7 @@ def _krige(data: _Residuals, noise: Floats, predict: bool) -> _Kriged:
     """Ordinary kriging of the residuals, with the restricted log likelihood."""
     support = data.support
     observed = data.observed
-    factor = Field.of(support).factor(RHO, data.share * data.scale, noise, observed)
+    factor = Field.of(support).factor(data.rho, data.share * data.scale, noise, observed)
     solved, solved_ones = factor.solve(np.column_stack([data.values, np.ones(support.n_zones)])).T
     level_precision = solved_ones.sum()
     level = solved.sum() / level_precision

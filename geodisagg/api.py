@@ -152,7 +152,7 @@ def disaggregate(
     mean : str or list of str, optional
         Further columns, which are means, rates or medians.
     weight : str or Series, optional
-        What weights means in place of area: a value that is split, or a column of ``fine``.
+        The weight of each unit in a mean, in place of area: a value, or a column of ``fine``.
     grid : str or path, optional
         Predict on cells of a size, such as 2km, 500m or 0.1x0.05deg, or on those of a raster, a NetCDF file or a WRF
         domain.
@@ -220,7 +220,8 @@ def disaggregate(
     known : str or list of str, optional
         A column of ``fine`` for each value: the true value where it is known, else empty.
     totals : path or (Geo)DataFrame, optional
-        A table of totals of a higher level, in columns named like the values, which zones without a value fill up.
+        A table of totals of a higher level, in columns named like the values, from which zones without a value get the
+        rest.
     totals_key : str, optional
         Each zone's code of that level: ``"COL[=TABLE_COL]"``.
     parts_of : str, optional
@@ -254,7 +255,7 @@ def disaggregate(
     fix : dict, str or list of str, optional
         Hold a parameter, such as sigma2=0: ``"NAME=VALUE"``.
     rho_range : {"positive", "full"}, default "positive"
-        Search rho from 0, or over the papers' whole range.
+        Search rho from 0, or also below 0.
     information : {"expected", "observed"}, default "expected"
         The Fisher information behind standard errors.
     keep_totals : bool, default False
@@ -268,7 +269,7 @@ def disaggregate(
     unit : str, optional
         The unit of the predictions, for legends and files.
     uncertainty : {"excess", "relative", "se"}, default "excess"
-        What the third map shows: the error over the usual one for its size, over the prediction, or as it is.
+        How the third map shows the standard error: relative to similar units, to the prediction, or as it is.
     areas : path or (Geo)DataFrame, optional
         Other polygons to give an estimate and interval for.
     draws : int, default 0
@@ -411,7 +412,8 @@ def extend(
     exclude : path or (Geo)DataFrame, optional
         Polygons, such as lakes, that get nothing.
     totals : path or (Geo)DataFrame, optional
-        A table of totals of a higher level, in columns named like the values, which zones without a value fill up.
+        A table of totals of a higher level, in columns named like the values, from which zones without a value get the
+        rest.
     totals_key : str, optional
         Each zone's code of that level: ``"COL[=TABLE_COL]"``.
     parts_of : str, optional
@@ -433,7 +435,7 @@ def extend(
     fix : dict, str or list of str, optional
         Hold a parameter, such as sigma2=0: ``"NAME=VALUE"``.
     rho_range : {"positive", "full"}, default "positive"
-        Search rho from 0, or over the papers' whole range.
+        Search rho from 0, or also below 0.
     information : {"expected", "observed"}, default "expected"
         The Fisher information behind standard errors.
     keep_totals : bool, default False
@@ -447,7 +449,7 @@ def extend(
     unit : str, optional
         The unit of the predictions, for legends and files.
     uncertainty : {"excess", "relative", "se"}, default "excess"
-        What the third map shows: the error over the usual one for its size, over the prediction, or as it is.
+        How the third map shows the standard error: relative to similar units, to the prediction, or as it is.
     areas : path or (Geo)DataFrame, optional
         Other polygons to give an estimate and interval for.
     draws : int, default 0
@@ -543,7 +545,7 @@ def validate(
     kind : {"total", "mean"}, default "total"
         Totals (tonnes, head) or means (concentrations, rates).
     weight : str or Series, optional
-        What weights means in place of area: a value that is split, or a column of ``fine``.
+        The weight of each unit in a mean, in place of area: a value, or a column of ``fine``.
     parent : str, optional
         Link units to zones by this code, not by overlay: ``"COL[=FINE_COL]"``.
     block : str, optional
@@ -622,7 +624,7 @@ def validate(
     fix : dict, str or list of str, optional
         Hold a parameter, such as sigma2=0: ``"NAME=VALUE"``.
     rho_range : {"positive", "full"}, default "positive"
-        Search rho from 0, or over the papers' whole range.
+        Search rho from 0, or also below 0.
     information : {"expected", "observed"}, default "expected"
         The Fisher information behind standard errors.
     keep_totals : bool, default False
@@ -632,7 +634,7 @@ def validate(
     unit : str, optional
         The unit of the predictions, for legends and files.
     uncertainty : {"excess", "relative", "se"}, default "excess"
-        What the third map shows: the error over the usual one for its size, over the prediction, or as it is.
+        How the third map shows the standard error: relative to similar units, to the prediction, or as it is.
     scheduler : object, optional
         Spread the work over this Dask scheduler's workers.
     quiet : bool, default False

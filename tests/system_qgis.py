@@ -26,14 +26,19 @@ def need_qgis():
         pytest.skip(reason)
 
 
+def qgis_environment(home):
+    """Without a screen, and without the settings of our own Python and GDAL."""
+    ours = ("PYTHON", "GDAL_", "PROJ_", "XDG_", "QGIS_", "VIRTUAL_ENV")
+    environment = {name: value for name, value in os.environ.items() if not name.startswith(ours)}
+    environment["PATH"] = os.pathsep.join([os.path.dirname(PYTHON), environment["PATH"]])
+    return environment | {"QT_QPA_PLATFORM": "offscreen", "HOME": str(home), "TMPDIR": str(home)}
+
+
 def system_python(*arguments, home):
     """The finished process."""
     need_qgis()
-    ours = ("PYTHON", "GDAL_", "PROJ_", "XDG_", "QGIS_")
-    environment = {name: value for name, value in os.environ.items() if not name.startswith(ours)}
-    environment |= {"QT_QPA_PLATFORM": "offscreen", "HOME": str(home), "TMPDIR": str(home)}
     command = [PYTHON, "-I", *map(str, arguments)]
-    return subprocess.run(command, env=environment, cwd=home, capture_output=True, text=True, timeout=600)
+    return subprocess.run(command, env=qgis_environment(home), cwd=home, capture_output=True, text=True, timeout=600)
 
 
 def in_qgis(script, request, *, home):

@@ -124,7 +124,7 @@ def report_cover(cover: Floats, label: Text, consequence: str, setting: Setting)
     overall = min(cover @ area / area.sum(), 0.999)
     worst = first_few(f"{setting.unit_ids[row]}: {np.floor(100 * share[row] + 1e-6):.0f}%" for row in short.tolist())
     warning = Message(
-        "{label} covers {overall:.1%} of the units' area. Partly or wholly outside it, or where it has no data: "
+        "{label} covers {overall:.1%} of the units' area. Some units lie partly or wholly outside its data: "
         "{count} (covered share of {worst}). {consequence}",
         label=label,
         overall=overall,

@@ -54,7 +54,10 @@ def map_sheet(
     heights = [count * (_TITLE + height) + _BAR + _KEY for count in rows]
     room = (max(widths) if stacked else sum(widths)) - _GAP
     if atlas.unframed:
-        notes = [*notes, f"Outside the frame, far from the rest: {counted(atlas.unframed, atlas.measures.noun)}."]
+        notes = [
+            *notes,
+            f"The map leaves out what lies far from the rest: {counted(atlas.unframed, atlas.measures.noun)}.",
+        ]
     lines = [line for note in notes for line in wrapped(note, room, 7.5, 3)]
     bottom = HEADER + (sum(heights) if stacked else max(heights))
     sheet = Sheet.titled(room + 2 * MARGIN, bottom + _NOTE * len(lines) + 0.08, title, subtitle)

@@ -136,9 +136,11 @@ def _report_islands(unit: Ints, nearest: Ints, m: int, ids: Sequence[str], notes
     links = dict(zip(unit[unit != nearest].tolist(), nearest[unit != nearest].tolist(), strict=True))
     if links:
         named = first_few(f"{ids[island]} to {ids[other]}" for island, other in links.items())
-        text = f"Without a neighbour, so linked to the nearest unit: {counted(len(links), 'island')} ({named})."
+        text = f"A unit without a neighbour is linked to the nearest unit: {counted(len(links), 'island')} ({named})."
         if len(links) > m / 2:
-            notes.warn("neighbours", text, Advice("If gaps part units that should touch, raise {--tolerance}."))
+            notes.warn(
+                "neighbours", text, Advice("If units should touch but have gaps between them, raise {--tolerance}.")
+            )
         else:
             notes.info("neighbours", text)
         notes.flag("fine", "island", links)

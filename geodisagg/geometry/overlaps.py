@@ -87,7 +87,7 @@ def separate_zones(zones: Shapes, ruler: Ruler, ids: Sequence[str], notes: Notes
         )
     if not len(found.share):
         return zones
-    notes.info("overlay", f"Slivers that two zones both claim went to the smaller zone: "
+    notes.info("overlay", f"Where two zones overlap in a sliver, it went to the smaller zone: "
                f"{counted(len(found.share), 'pair')} of zones, {found.named(ids, ~found.serious)}.")  # fmt: skip
     x, y = centroids(zones).T
     rank = np.argsort(np.lexsort((y, x, shapely.area(zones).astype(np.float32))))

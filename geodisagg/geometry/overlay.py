@@ -221,7 +221,9 @@ def _report(merged: Merged, pieces: Pieces, notes: Notes) -> None:
             f"which makes {counted(len(merged.parts.unit), 'piece')} in all."
         )
     if jutting:
-        text += f" Partly outside the zones, and predicted for the part inside: {counted(jutting, 'unit')}."
+        text += (
+            f" Units that lie partly outside the zones are predicted for the part inside: {counted(jutting, 'unit')}."
+        )
     notes.info("overlay", text)
     if len(merged.changed):
         notes.flag("fine", "sliver merged", merged.changed)

@@ -40,7 +40,7 @@ def settle_balance(balance: pd.DataFrame, notes: Notes) -> tuple[Entry, ...]:
         account.used(rows["points"] + rows["diffuse"])
         outside = rows["outside"]
         account.lost(f"{UNALLOCATED} outside the cells", outside, rows["zone"])
-        account.lost(f"{UNALLOCATED} for want of a polygon or of room", rows["unallocated"] - outside, rows["zone"])
+        account.lost(f"{UNALLOCATED}, as there is no polygon or no room", rows["unallocated"] - outside, rows["zone"])
     warnings = [Note.of("warning", "ledger", message) for message in notes.ledger.settle()]
     notes.extend(condensed(warnings, [entry.quantity for entry in notes.ledger.entries]))
     # The last accounts to be settled are those of the totals and the sources, which matter most.

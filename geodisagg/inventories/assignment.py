@@ -57,7 +57,7 @@ def assign(table: Mapping[str, Any], keys: Collection[str], totals: Totals, note
         # A file that gives every sector a key need not foresee that the sectors fall short of the national total.
         notes.warn(
             "key",
-            f"What the sectors lack of {first_few(remainders)} has no key, so it is split by area.",
+            f"The sectors do not add up to {first_few(remainders)}. The rest has no key, so it is split by area.",
             "To split it otherwise, give it a key under [sectors].",
         )
         sectors = replace(sectors, content={**table, **dict.fromkeys(remainders, AREA)})

@@ -85,7 +85,9 @@ def _needed_keys(assignment: Assignment, totals: Totals, names: list[str]) -> li
 def _warn_of_keys_without_data(recipes: Recipes, notes: Notes) -> None:
     names = dict.fromkeys(recipe.name for recipe in recipes.items if recipe.by_area and recipe.name != AREA)
     if names:
-        notes.warn("key", f"With no data but area to split by: {counted(len(names), 'key')} ({first_few(names, 12)}).")
+        notes.warn(
+            "key", f"Some keys have no data, and split by area: {counted(len(names), 'key')} ({first_few(names, 12)})."
+        )
 
 
 def _output_sectors(totals: Totals, group: str) -> tuple[dict[str, bool], pd.Categorical]:

@@ -56,7 +56,7 @@ def place(
     links = _links_to_totals(groups, totals)
     sources = sources.merge(groups[[*INDEX, "source_group"]], on=INDEX)
     has_total = sources["source_group"].isin(links["source_group"])
-    _leave_out(sources[~has_total], "With no reported total to come off", notes)
+    _leave_out(sources[~has_total], "Some sources have no reported total to be taken from", notes)
     sources = sources[has_total]
     for account, rows in source_accounts(sources, notes):
         account.used(rows["value"])
@@ -92,16 +92,18 @@ def _find_cells(sources: pd.DataFrame, domain: Domain, notes: Notes) -> tuple[Do
     if placement.moved.any():
         notes.warn(
             "sources",
-            f"Off the gridded land by at most {NEAREST_LAND_METRES:g} m, so counted at the nearest land:",
+            f"Some sources lie up to {NEAREST_LAND_METRES:g} m off the gridded land, and count at the nearest land:",
             f"{_summary(sources[placement.moved[position]])}.",
         )
     if (cell < 0).any() and domain.template is not None:
         outside = _summary(sources[cell < 0])
-        notes.warn("sources", Message("Outside the cells of {--grid}, so unallocated: {sources}.", sources=outside))
+        notes.warn(
+            "sources", Message("Sources outside the cells of {--grid} are unallocated: {sources}.", sources=outside)
+        )
     elif (cell < 0).any():
         notes.warn(
             "sources",
-            Message("In no polygon of {FINE}, so unallocated: {sources}.", sources=_summary(sources[cell < 0])),
+            Message("Sources in no polygon of {FINE} are unallocated: {sources}.", sources=_summary(sources[cell < 0])),
             Advice("With {--grid}, they get cells of their own."),
         )
     return domain, cell
@@ -121,7 +123,7 @@ def _leave_out(sources: pd.DataFrame, reason: str, notes: Notes) -> None:
     if len(sources):
         sectors = first_few(sources["sector"].unique())
         years = first_few(sources["year"].unique())
-        notes.warn("sources", f"{reason}, so left out: {_summary(sources)}, of {sectors} in {years}.")
+        notes.warn("sources", f"{reason}, so they are left out: {_summary(sources)}, of {sectors} in {years}.")
 
 
 def _set_aside(sources: pd.DataFrame, reason: str, notes: Notes) -> None:
@@ -155,7 +157,7 @@ def _with_zones(sources: pd.DataFrame, domain: Domain, notes: Notes, *, only_som
     If ``only_some`` zones are asked for, nothing is said of the sources in the others.
     """
     located = has_coordinates(sources["point"].to_numpy())
-    _leave_out(sources[~located], "With no coordinates", notes)
+    _leave_out(sources[~located], "Some sources have no coordinates", notes)
     sources = sources[located]
     if sources.empty:
         return sources.assign(zone_row=0)
@@ -184,8 +186,8 @@ def _with_zones(sources: pd.DataFrame, domain: Domain, notes: Notes, *, only_som
     if guessed.any():
         notes.warn(
             "sources",
-            f"Outside every zone by up to {km[guessed].max():.3g} km, so taken for offshore and counted to the "
-            f"nearest: {_summary(sources[guessed])}.",
+            f"Some sources lie up to {km[guessed].max():.3g} km outside every zone. They count as offshore, in the "
+            f"nearest zone: {_summary(sources[guessed])}.",
         )
     return sources[kept].assign(zone=names[zone[kept]], zone_row=zone[kept])
 

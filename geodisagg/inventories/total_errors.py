@@ -26,8 +26,8 @@ def relative_errors(table: Mapping[str, Any], totals: Totals, notes: Notes) -> F
     if lacking:
         notes.warn(
             "uncertainty",
-            f"With no entry in [uncertainty], so taken as exact: {counted(len(lacking), 'sector')} "
-            f"({first_few(lacking, 8)}). An entry named default holds for them all.",
+            f"Totals with no entry in [uncertainty] are taken as exact: {counted(len(lacking), 'sector')} "
+            f"({first_few(lacking, 8)}). An entry named default would apply to all of them.",
         )
     if max(shares, default=0) > _PLAUSIBLE:
         notes.warn("uncertainty", f"[uncertainty] takes shares, so {max(shares):g} means {max(shares):.0%}.")

@@ -72,7 +72,7 @@ def warming_of(totals: Totals, report: str, notes: Notes) -> Warming:
     repeated = _repeated(totals, {name: gas[name] for name in weights})
     if repeated.any():
         names = first_few(totals.rows.loc[repeated, "pollutant"].unique(), 12)
-        notes.warn("gwp", f"Left out of CO2e, since other pollutants hold the same gases: {names}.")
+        notes.warn("gwp", f"CO2e leaves these out, since other pollutants hold the same gases: {names}.")
     factor[repeated] = 0
 
     used = totals.rows.loc[factor != 0, "pollutant"].unique().tolist()
@@ -80,7 +80,7 @@ def warming_of(totals: Totals, report: str, notes: Notes) -> Warming:
     weighted = [f"{name} {weights[name]:g}" for name in used if name not in in_equivalents]
     method += f": {first_few(weighted, 40)}." if weighted else "."
     if as_given := [name for name in used if name in in_equivalents]:
-        text = f"Given in CO2 equivalents, so added as they are, whichever potentials made them: {first_few(as_given)}."
+        text = f"These are in CO2 equivalents already, and are added without conversion: {first_few(as_given)}."
         notes.warn("gwp", text)
         method += f" {text}"
     return Warming(Mass(f"{_SYMBOLS[kg]} CO2e", kg, equivalent=True), factor, method)
@@ -105,11 +105,11 @@ def _report_unweighted(gas: dict[str, str], report: str, notes: Notes) -> None:
     if missed:
         notes.warn(
             "gwp",
-            f"Not in CO2e, since {report} has no warming potential under that name: {first_few(missed, 12)}.",
+            f"CO2e leaves these out, since {report} has no warming potential under that name: {first_few(missed, 12)}.",
             "To count such gases, give them in CO2 equivalents.",
         )
     if others := [name for name in gas if name not in missed]:
-        notes.info("gwp", f"Without a warming potential, so not in CO2e: {first_few(others, 12)}.")
+        notes.info("gwp", f"These have no warming potential, and are not in CO2e: {first_few(others, 12)}.")
 
 
 def _repeated(totals: Totals, gas: dict[str, str]) -> Bools:

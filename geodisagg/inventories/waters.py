@@ -75,7 +75,8 @@ def with_waters(
     if not km2.all():
         without = [name for name, size in zip(names, km2, strict=True) if not size]
         notes.warn(
-            "sea", f"Without waters, so all keys stay on land: {counted(len(without), 'zone')} ({first_few(without)})."
+            "sea",
+            f"In a zone without waters, all keys stay on land: {counted(len(without), 'zone')} ({first_few(without)}).",
         )
     whole = np.where(km2 > 0, polygonal(shapely.union(land, waters)), land)
     return gpd.GeoDataFrame({"zone": names, "area_km2": zones["area_km2"] + km2}, geometry=whole, crs=zones.crs)

@@ -139,5 +139,5 @@ def _distinct(given: list[Floats], names: tuple[str, ...], n_background: int, no
             reason = "zero everywhere" if duplicate_of is None else f"in proportion to {duplicate_of}"
             dropped.append(f"'{names[j]}' ({reason})")
     if dropped:
-        notes.info("model", f"Covariates left out, as they add nothing: {first_few(dropped)}.")
+        notes.info("model", f"These covariates are left out, as they add nothing: {first_few(dropped)}.")
     return [order[k] for k in kept]

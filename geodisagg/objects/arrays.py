@@ -109,7 +109,7 @@ def as_long_layer(array: Any, options: Options, notes: Notes) -> gpd.GeoDataFram
     units: dict[str, str] = {}
     for position, entry in enumerate(entries, 1):
         if _is_empty(array.isel({each: position - 1}), request.values):
-            notes.warn("grid", f"The {type(array).__name__} has no value at {each} {entry}, which is passed over.")
+            notes.warn("grid", f"The {type(array).__name__} has no value at {each} {entry}, so that entry is skipped.")
             continue
         heard = Notes()
         frame, _ = read_grid(replace(request, where=(*request.where, f"{each}=#{position}")), heard)

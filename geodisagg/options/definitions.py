@@ -49,7 +49,7 @@ class Options:
     mean: tuple[str, ...] = _option((), "texts", "layers", "further columns, which are means, rates or medians", "COL",
                                     commands=RUN)
     weight: str | None = _option(None, "text", "layers",
-                                 Message("what weights means in place of area: a value that is split, or a column of "
+                                 Message("the weight of each unit in a mean, in place of area: a value, or a column of "
                                          "{FINE}"), "COL",
                                  commands=SPLIT)
     grid: str | None = _option(None, "grid", "layers", "predict on cells of a size, such as 2km, 500m or 0.1x0.05deg, "
@@ -113,7 +113,8 @@ class Options:
     known: tuple[str, ...] = _option((), "texts", "knowledge", Message("a column of {FINE} for each value: the true "
                                      "value where it is known, else empty"), "COL", commands=SPLIT)
     totals: Any = _option(None, "source", "knowledge", "a table of totals of a higher level, in columns named like "
-                          "the values, which zones without a value fill up", "FILE", commands=("run", "extend"))
+                          "the values, from which zones without a value get the rest", "FILE",
+                          commands=("run", "extend"))
     totals_key: str | None = _option(None, "text", "knowledge", "each zone's code of that level", "COL[=TABLE_COL]",
                                      commands=("run", "extend"))
     parts_of: str | None = _option(None, "text", "knowledge", Message("the column of {FINE} that the values add up "
@@ -145,7 +146,7 @@ class Options:
     select: bool = _option(False, "switch", "model", "drop covariates by backward elimination at p < 0.05")
     intercept: bool = _option(True, "switch", "model", "fit no intercept")
     fix: Mapping[str, float] = _option({}, "fix", "model", "hold a parameter, such as sigma2=0", "NAME=VALUE")
-    rho_range: str = _option("positive", "text", "model", "search rho from 0, or over the papers' whole range",
+    rho_range: str = _option("positive", "text", "model", "search rho from 0, or also below 0",
                              choices=("positive", "full"))
     information: str = _option("expected", "text", "model", "the Fisher information behind standard errors",
                                choices=("expected", "observed"))
@@ -159,8 +160,8 @@ class Options:
     factor: float | None = _option(None, "number", "result", "multiply predictions and intervals, as by an emission "
                                    "factor", "NUMBER", commands=("run", "extend"))
     unit: str | None = _option(None, "text", "result", "the unit of the predictions, for legends and files", "TEXT")
-    uncertainty: str = _option("excess", "text", "result", "what the third map shows: the error over the usual one "
-                               "for its size, over the prediction, or as it is", choices=("excess", "relative", "se"))
+    uncertainty: str = _option("excess", "text", "result", "how the third map shows the standard error: relative "
+                               "to similar units, to the prediction, or as it is", choices=("excess", "relative", "se"))
     areas: Any = _option(None, "source", "result", "other polygons to give an estimate and interval for", "FILE",
                          commands=("run", "extend"))
     draws: int = _option(0, "count", "result", "store this many draws of the whole map", "N",

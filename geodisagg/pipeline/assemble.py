@@ -133,7 +133,7 @@ def _warn_of_loose_higher_totals(study: Study, notes: Notes) -> None:
     for variable in study.variables:
         if variable.model.family in PAPERS:
             problem = Message("The {model} predictions need not meet {--totals}.", model=variable.model.label)
-            notes.warn("model", problem, Advice("{--keep-totals} makes them."))
+            notes.warn("model", problem, Advice("Use {--keep-totals} to meet them."))
 
 
 def _warn_of_loose_totals(fits: list[Fitted], fit_rows: pd.DataFrame, notes: Notes) -> None:

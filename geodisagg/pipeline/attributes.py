@@ -64,7 +64,7 @@ def regions(layers: Layers, name: str, notes: Notes) -> Regions:
         named = first_few(np.asarray(layers.zone_ids)[divided])
         notes.warn(
             "regions",
-            f"In several regions of '{name}', and given to the one that holds most of its area: "
+            f"A zone in several regions of '{name}' is given to the one with most of its area: "
             f"{counted(len(divided), 'zone')} ({named}).",
         )
     return Regions(np.asarray(area.argmax(axis=1)).ravel(), tuple(names.tolist()))

@@ -42,13 +42,21 @@ def report_coverage(layers: Layers, options: Options, notes: Notes) -> None:
         )
     outside = (np.bincount(pieces.unit, minlength=pieces.n_units) == 0) & ~layers.excluded
     if layers.zones is None:
-        _warn(layers, notes, "fine", outside, "no geometry", "Without geometry, so with no prediction")
+        _warn(layers, notes, "fine", outside, "no geometry", "Units without geometry get no prediction")
         return
-    _warn(layers, notes, "fine", outside, "outside every zone", "Outside every zone, so with no prediction")
+    _warn(layers, notes, "fine", outside, "outside every zone", "Units outside every zone get no prediction")
     filled = np.bincount(pieces.zone, minlength=pieces.n_zones) > 0
-    _warn(layers, notes, "coarse", ~filled, "no unit", "Without any unit, so left unallocated")
+    _warn(layers, notes, "coarse", ~filled, "no unit", "The value of a zone without any unit is left unallocated")
     in_part = filled & (pieces.zone_cover < COVERED)
-    _warn(layers, notes, "coarse", in_part, "covered in part", "Only partly covered by units", *_partial_rule(options))
+    _warn(
+        layers,
+        notes,
+        "coarse",
+        in_part,
+        "covered in part",
+        "Some zones are only partly covered by units",
+        *_partial_rule(options),
+    )
     for name, values in layers.values.items():
         if not np.isfinite(values[filled]).any() and options.totals is None:
             raise InputError(f"No zone that has units has a value in '{name}'.")
@@ -65,7 +73,7 @@ def _partial_rule(options: Options) -> list[Text]:
     advice = [Advice("{--partial:scale} scales it by covered area.")]
     if options.proxy is not None:
         advice.append(Advice("{--partial:proxy} scales it by the proxy."))
-    return ["The units of such a zone get its whole total.", *advice]
+    return ["The units of such a zone receive its full total.", *advice]
 
 
 def report_unknown_zones(layers: Layers, variables: Sequence[Variable], notes: Notes) -> None:
@@ -78,7 +86,7 @@ def report_unknown_zones(layers: Layers, variables: Sequence[Variable], notes: N
         unknown = np.bincount(
             layers.pieces.zone, facts.free & np.isnan(facts.remaining)[facts.zone], layers.pieces.n_zones
         )
-        text = f"Without a value in '{name}', so predicted by the model alone (naive leaves them empty)"
+        text = f"Zones without a value in '{name}' are predicted by the model alone, or left empty by naive"
         _warn(layers, notes, "coarse", (unknown > 0) & np.isnan(variable.observed), f"no value in {name}", text)
 
 
@@ -93,7 +101,7 @@ def report_known_outside(layers: Layers, variables: Sequence[Variable], notes: N
             named = first_few(f"{layers.unit_ids[row]}: {inside[row]:.0%} inside" for row in rows)
             notes.warn(
                 "known",
-                f"Partly outside the zones, and yet all of the known '{variable.name}' comes off their "
+                f"Some units lie partly outside the zones. All of their known '{variable.name}' is taken off the "
                 f"totals: {counted(len(rows), 'unit')} ({named}).",
                 Advice("If the zones do not count those units, leave them out with {--subset}."),
             )

@@ -237,7 +237,7 @@ def validate_layers(options: Options, notes: Notes) -> Layers:
     if unknown.any():
         named = first_few(np.asarray(units.ids)[unknown])
         count = counted(int(unknown.sum()), "unit")
-        notes.warn("values", f"Left out of the zones and scores for want of a truth: {count} ({named}).")
+        notes.warn("values", f"Units without a true value are left out of the zones and scores: {count} ({named}).")
     excluded |= unknown
     used = ~excluded & ~(frame.geometry.is_empty | frame.geometry.isna()).to_numpy()
     if not used.any():

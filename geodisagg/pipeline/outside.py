@@ -50,7 +50,7 @@ def proxy_covers(layers: Layers, options: Options, notes: Notes) -> dict[Level, 
         ) from error
     for note in heard:
         if note.level == "warning" and note.topic == "covariates" and note not in notes.items:
-            notes.warn("coverage", "With the land outside the units:", note.message)
+            notes.warn("coverage", "This concerns the land outside the units:", note.message)
     for cover in covers.values():
         if not (cover.whole - cover.inside)[in_part].any():
             names = first_few(np.asarray(layers.zone_ids)[in_part])

@@ -97,7 +97,7 @@ def _report_unequal_say(expression: Expression, sums: Floats, text: str, notes: 
     blend = " + ".join(f"{100 * share:.3g}% {name}" for share, name in zip(meant, names, strict=True))
     notes.warn(
         "proxy",
-        f"'{text}' adds terms of very different sizes. {names[say.argmax()]} has {100 * say.max():.5g}% of the say,",
+        f"'{text}' adds terms of very different sizes. {names[say.argmax()]} has {100 * say.max():.5g}% of the weight,",
         f"and {names[weakest]} only {100 * say[weakest]:.2g}%.",
         f"To give each term a share of every zone's total, write the blend '{blend}'.",
     )

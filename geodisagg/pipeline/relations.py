@@ -157,7 +157,7 @@ def _implied_group(ratio: Ratio, groups: list[Group], layers: Layers, notes: Not
         if is_free and _looks_like_part(layers.values[part], layers.values[whole], layers):
             notes.warn(
                 "parts",
-                f"'{part}' is at most '{whole}' in every zone and goes with it, so it is split as a part of it, "
+                f"'{part}' is at most '{whole}' in every zone and varies with it. So it is split as a part of it, "
                 f"for the ratio '{ratio.name}'.",
             )
             return [Group(whole, (part,))]

@@ -66,12 +66,14 @@ class PointSources:
         if moved.any():
             notes.warn(
                 "sources",
-                f"Outside the units by at most {NEAREST_LAND_METRES:g} m, so counted in the nearest one:",
+                f"Sources up to {NEAREST_LAND_METRES:g} m outside the units are counted in the nearest one:",
                 self._account(moved, amounts, column),
             )
         if left_out.any():
             notes.warn(
-                "sources", "In no unit, so not taken out of any total:", self._account(left_out, amounts, column)
+                "sources",
+                "Some sources lie in no unit, and are not taken out of any total:",
+                self._account(left_out, amounts, column),
             )
         notes.info("sources", f"Point sources hold {placed.sum():,.6g} of '{name}', kept in their own units.")
         return placed
@@ -91,12 +93,14 @@ class PointSources:
                 found = first_few(dict.fromkeys(entries))
                 notes.warn("sources", f"No point source has '{rows.entry}' in '{rows.column}', which holds {found}.")
         if blank := int(np.isnan(amounts).sum()):
-            notes.warn("sources", f"With no amount in '{column}', so passed over: {counted(blank, 'point source')}.")
+            notes.warn(
+                "sources", f"Sources with no amount in '{column}' are skipped: {counted(blank, 'point source')}."
+            )
         sinks = np.flatnonzero(amounts < 0)
         if len(sinks) and not signed:
             notes.warn(
                 "sources",
-                f"Negative in '{column}', so their units may be too:",
+                f"Some sources are negative in '{column}', so their units may be too:",
                 f"{_named(sinks)}, with {amounts[sinks].sum():,.6g} in all.",
                 Advice("If that marks a missing amount, use {--missing}."),
             )

@@ -38,7 +38,7 @@ def warn_of_table(layers: Layers, relations: Relations, options: Options, notes:
             notes.warn(
                 "values",
                 f"'{called[name]}' is split and added up as a total, but {reason}.",
-                Advice("If it is no total, give it as {--mean}, or use {--kind:mean} for all the values."),
+                Advice("If it is not a total, give it as {--mean}, or use {--kind:mean} for all the values."),
             )
         in_sums = {name: layers.values[name] for name in names if name not in reasons}
         for whole, parts in _sums(in_sums):
@@ -47,12 +47,12 @@ def warn_of_table(layers: Layers, relations: Relations, options: Options, notes:
 
 
 def _warn_of_parts(whole: str, parts: list[str], can_add_up: bool, notes: Notes) -> None:
-    remedy = Advice("{--parts:{whole}={parts}} makes them.", whole=whole, parts=",".join(parts))
+    remedy = Advice("To make them add up, use {--parts:{whole}={parts}}.", whole=whole, parts=",".join(parts))
     notes.warn(
         "parts",
         f"{first_few(parts, _LISTED)} add up to '{whole}' in every zone. Each is split on its own, so they will not "
         "add up in the units.",
-        remedy if can_add_up else Advice("With the model auto, {--parts} makes them."),
+        remedy if can_add_up else Advice("To make them add up, use {--parts} with the model auto."),
     )
 
 

@@ -67,7 +67,7 @@ def read_higher_totals(layers: Layers, options: Options, notes: Notes) -> dict[s
             )
         if len(join.spare) and join.spare_share and not _is_zones_table(options) and options.kind == "total":
             warning = Message(
-                "Left out of {--totals}, since {source} has no such code: {codes}. That is {share}.",
+                "Some rows of {--totals} are left out, since {source} has no such code: {codes}. That is {share}.",
                 source=source,
                 codes=first_few(join.codes[row] for row in join.spare),
                 share=join.spare_share,

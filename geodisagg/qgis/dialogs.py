@@ -1,100 +1,108 @@
-"""The dialogs as plain data, made from the one definition of the options. `plugin.fields` turns them into widgets."""
+"""The dialogs as plain data. `plugin.fields` turns them into widgets."""
 
-from collections.abc import Iterator
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Sequence
+from dataclasses import asdict, replace
 from typing import Any
 
 from .._util.spelling import Front, Spelling
 from ..errors import either
-from ..messages import LAYERS, Message, Text, listed
-from ..options.definitions import DEFAULTS, Definition, definitions, flag
-from ..options.families import FAMILIES
-from ..options.flags import KINDS, SETTINGS
-from .wording import ABOUT, LABELS, TITLES
+from ..messages import LAYERS
+from ..options.definitions import definitions, flag
+from ..options.flags import SETTINGS
+from .option_fields import DialogField, from_grid, option_field, study_fields
+from .wording import ABOUT, CAPTIONS, FIELD_GROUPS, HELP, LABELS, TITLES, TOOLBOX
 
-
-@dataclass(frozen=True)
-class DialogField:
-    """One parameter of a dialog, and the flag that it fills; none for a positional argument.
-
-    ``widget`` is one of layer, rasters, column, choice, text, count, crs, switch, file, files and output. A column's
-    parent must take vector layers only: QGIS crashes when it is given a raster.
-    """
-
-    name: str
-    widget: str
-    help: Text
-    flag: str | None = None
-    many: bool = False
-    once: bool = False  # the flag may not be repeated, so the same flag among the further options replaces it
-    required: bool = False
-    default: int | None = None  # a count, or the position of a choice
-    choices: tuple[str, ...] = ()  # or the kinds of layer, or of file; an output without any is a folder
-    parent: str | None = None  # the layer whose column or setting this is
-
-
-# In front, in this order. All others are under Advanced.
+# These fields are in front, in this order. All others are under Advanced. A dialog that is not listed has all in front.
 _USUAL = "OPEN_DATA COVARIATE LANDCOVER CLASSES RASTER LINES LINES_BY POINTS PROXY MODEL UNIT"
 _FRONT = {
-    **dict.fromkeys(("run", "check"), f"COARSE VALUE KIND FINE GRID GRID_FILE {_USUAL}"),
-    "downscale": f"COARSE VALUE KIND FINE GRID GRID_FILE {_USUAL}",
+    **dict.fromkeys(("run", "check", "downscale"), f"COARSE VALUE KIND FINE GRID {_USUAL}"),
     "extend": f"FINE VALUE KIND {_USUAL}",
     "validate": f"FINE TRUTH KIND PARENT BLOCK {_USUAL}",
+    "table": "COARSE FINE VALUE MEAN WEIGHT_TYPED ZONE_ID UNIT_ID OPEN_DATA COVARIATE RASTER PARTS RATIO",
+    "apply": "CROSSWALK TABLE KEY VALUE SOURCE_ID TARGET_ID WEIGHT",
+    "inventory": "FILE",
 }
-_NOT_ASKED = ("quiet", "json", "map", "all_maps", "output", "overwrite")
-_TABLES = ("table", "fine_table", "totals")  # as files: geodisagg reads more of their layouts than QGIS does
-_LAYERS = {
-    "landcover": ("polygon", "raster"),
-    "raster": ("raster",),
-    "lines": ("line",),
-    "points": ("point",),
-    **dict.fromkeys(("fine", "areas", "exclude", "polygons"), ("polygon",)),
-}
-# Options that name a plain column, and the layer that has it. The rest are typed, as they may be more than that.
-_COLUMN_OF = {
-    **dict.fromkeys(("value", "mean", "zone_id", "zone_se"), "COARSE"),
-    **dict.fromkeys(("truth", "weight", "known", "parts_of", "covariate", "intensive", "unit_id"), "FINE"),
-    "source_amount": "SOURCES",
-}
-_WIDGETS = {"switch": "switch", "count": "count", "path": "file"}
+_SPLIT = ("COARSE", "VALUE", "FINE", "GRID", "COVARIATE", "LAYERS", "OPEN_DATA")
+_APPLY_READS_BY = ("where", "sheet", "each", "encoding", "decimal", "dash", "missing")
 
 # Help stands beside its field, so it calls a covariate's setting by the end of its label, and all else in plain words.
 _IN_HELP = Front({flag(name): Spelling(f"a {LABELS.get(name.upper(), name)}") for name in SETTINGS})
 
 _GEOPACKAGE = "GeoPackage (*.gpkg)"
+_GEOTIFF = "GeoTIFF (*.tif)"
 _TOML = "Inventory files (*.toml)"
-_FORMATS = (_GEOPACKAGE, "CSV (*.csv)", "Parquet (*.parquet)", "NetCDF (*.nc)")
-_OVERWRITE = DialogField("OVERWRITE", "switch", "replace an existing output, with all its layers", "--overwrite")
-_EXTRA = DialogField("EXTRA", "text", "any options as on the command line; quote what has spaces, and give whole paths")
+_TABLES = ("CSV (*.csv)", "Parquet (*.parquet)")
+_FORMATS = (_GEOPACKAGE, *_TABLES, "NetCDF (*.nc)")
+_TO_WRITE = "the file to write. A GeoPackage is added to the project, with its styles"
+_OVERWRITE = DialogField("OVERWRITE", "switch", "replace an earlier output", "--overwrite", group="output")
 
 
 def describe() -> dict[str, dict[str, Any]]:
     """Each algorithm's command, texts, and fields in the order of their arguments."""
-    to_write = "the file to write; a GeoPackage is added to the project, styled"
-    result, gridded = _output(to_write, *_FORMATS), _output(to_write, *_FORMATS, "GeoTIFF (*.tif)")
+    result = _output(_TO_WRITE, *_FORMATS)
+    gridded = _output(_TO_WRITE, *_FORMATS, _GEOTIFF)
     flawed = "the zones and units that have a problem, as a layer"
-    problems = DialogField("PROBLEMS", "output", flawed, "--problems", choices=(_GEOPACKAGE,))
-    stored = DialogField("RESULT", "file", "a GeoPackage that geodisagg wrote", required=True, choices=(_GEOPACKAGE,))
+    problems = DialogField("PROBLEMS", "output", flawed, "--problems", choices=(_GEOPACKAGE,), group="output")
+    stored = DialogField("RESULT", "result", "any layer of a result, or its GeoPackage", required=True)
     plan = DialogField("FILE", "file", "the totals, zones, grid, keys and sectors", required=True, choices=(_TOML,))
     workbooks = DialogField("WORKBOOKS", "files", "Annex I workbooks, WebDab exports or long tables", required=True)
     inventory = [
         plan,
         DialogField("NO_REPORT", "switch", "write no HTML report beside the output", "--no-report"),
-        _option("scheduler", definitions("run")["scheduler"], "run"),
+        option_field("scheduler", definitions("run")["scheduler"], "run"),
     ]
     dialogs = [
-        _dialog("run", "run --no-map", [*_study("run"), *gridded]),
-        _dialog("downscale", "run --no-map", [*_from_grid(_study("run")), *gridded]),
-        _dialog("check", "check", [*_study("run"), _OVERWRITE, problems]),
-        _dialog("extend", "extend --no-map", [*_study("extend"), *result]),
-        _dialog("validate", "validate --no-map", [*_study("validate"), *result]),
+        _dialog("split", "run --no-map", _split_fields()),
+        _dialog("table", "run --no-map", _table_fields()),
+        _dialog("apply", "apply", _apply_fields()),
+        _dialog("run", "run --no-map", [*study_fields("run"), *gridded]),
+        _dialog("downscale", "run --no-map", [*from_grid(study_fields("run")), *gridded]),
+        _dialog("check", "check", [*study_fields("run"), _OVERWRITE, problems]),
+        _dialog("extend", "extend --no-map", [*study_fields("extend"), *result]),
+        _dialog("validate", "validate --no-map", [*study_fields("validate"), *result]),
         _dialog("report", "report", [stored, *_output("the page to write", "HTML files (*.html)")]),
-        _dialog("inventory", "inventory --no-map", [*inventory, *_output(to_write, *_FORMATS, "CEIP's text (*.txt)")]),
+        _dialog("inventory", "inventory --no-map", [*inventory, *_output(_TO_WRITE, *_FORMATS, "CEIP's text (*.txt)")]),
         _dialog("inventory_check", "inventory --check", [plan]),
         _dialog("inventory_init", "inventory --init", [workbooks, *_output("the inventory file to write", _TOML)]),
         _dialog("demo", "demo", [_OVERWRITE, DialogField("OUTPUT", "output", "the folder to write", required=True)]),
     ]
     return {dialog["name"]: dialog for dialog in dialogs}
+
+
+def _split_fields() -> list[DialogField]:
+    """The few fields of the usual job."""
+    fields = {field.name: field for field in study_fields("run")}
+    fields["COARSE"] = replace(fields["COARSE"], choices=("polygon",))
+    fields["VALUE"] = replace(fields["VALUE"], required=True)
+    fields["LAYERS"] = DialogField("LAYERS", "layers", HELP["split.LAYERS"], many=True)
+    _, output = _output(_TO_WRITE, _GEOPACKAGE, _GEOTIFF)
+    return [replace(field, group="") for field in (*map(fields.__getitem__, _SPLIT), output)]
+
+
+def _table_fields() -> list[DialogField]:
+    """The fields of `run`, from polygons to polygons."""
+    fields = {field.name: field for field in study_fields("run") if not field.name.startswith("GRID")}
+    fields["FINE"] = replace(fields["FINE"], required=True)
+    for name in ("PARTS", "RATIO"):
+        fields[name] = replace(fields[name], group="relations")
+    crosswalk = replace(fields.pop("CROSSWALK"), widget="output", choices=_TABLES)
+    return [*fields.values(), *_output(_TO_WRITE, _GEOPACKAGE, *_TABLES), crosswalk]
+
+
+def _apply_fields() -> list[DialogField]:
+    def field(name: str, widget: str = "text", **more: Any) -> DialogField:
+        option = None if widget == "file" else flag(name.lower())
+        return DialogField(name, widget, HELP[f"apply.{name}"], option, **more)
+
+    return [
+        field("CROSSWALK", "file", required=True, choices=_TABLES),
+        field("TABLE", "file", required=True),
+        field("KEY"),
+        field("VALUE", many=True, required=True),
+        *map(field, ("SOURCE_ID", "TARGET_ID", "WEIGHT")),
+        *(option_field(name, definitions("run")[name], "run") for name in _APPLY_READS_BY),
+        *_output("the table to write, with a row for each new area", *_TABLES),
+    ]
 
 
 def dialog_front(name: str) -> Front:
@@ -123,39 +131,42 @@ def _without_example(label: str) -> str:
 
 
 def _output(text: str, *formats: str) -> list[DialogField]:
-    return [_OVERWRITE, DialogField("OUTPUT", "output", text, "--output", required=True, choices=formats)]
+    return [
+        _OVERWRITE,
+        DialogField("OUTPUT", "output", text, "--output", required=True, choices=formats, group="output"),
+    ]
 
 
-def _dialog(name: str, command: str, fields: list[DialogField]) -> dict[str, Any]:
-    output = next((field.name for field in fields if field.widget == "output"), None)
-    names = [field.name for field in fields]
-    front = [item for item in _FRONT.get(name, names[0]).split() if item in names]
+def _dialog(name: str, command: str, fields: Sequence[DialogField]) -> dict[str, Any]:
+    by_name = {field.name: field for field in fields}
+    outputs = [field.name for field in fields if field.widget == "output"]
+    listed = [*_FRONT.get(name, " ".join(by_name)).split(), "OVERWRITE", *outputs]
+    front = [item for item in dict.fromkeys(listed) if item in by_name]
+    groups = ["", *FIELD_GROUPS]
+    advanced = sorted(
+        (item for item in by_name if item not in front), key=lambda item: groups.index(by_name[item].group)
+    )
     return {
         "name": name,
         "title": TITLES[name],
+        "toolbox": next(group for group, members in TOOLBOX.items() if name in members),
         "about": ABOUT[name],
         "words": command.split(),
-        "front": list(dict.fromkeys(front + (["OVERWRITE", output] if output else []))),
-        "output": output,
-        "fields": [asdict(field) | {"label": _label(name, field), "help": _help(field)} for field in fields],
+        "front": front,
+        "advanced": advanced,
+        "output": outputs[0] if outputs else None,
+        "fields": [_described(name, field, has_groups=len(fields) > 20) for field in fields],
     }
 
 
-def _from_grid(fields: Iterator[DialogField]) -> Iterator[DialogField]:
-    """The fields of `run`, where the zones are a raster's cells."""
-    for field in fields:
-        if field.name == "COARSE":
-            yield replace(field, choices=("raster",), help="a raster whose cells are the zones")
-        elif field.name == "VALUE_TYPED":
-            yield replace(
-                field,
-                name="VALUE",
-                many=False,
-                required=True,
-                help="the band or variable to split; a single band takes any name",
-            )
-        elif field.parent != "COARSE":
-            yield field
+def _described(dialog: str, field: DialogField, *, has_groups: bool) -> dict[str, Any]:
+    captions = CAPTIONS.get(field.name, {})
+    return asdict(field) | {
+        "label": _label(dialog, field),
+        "help": _help(dialog, field),
+        "group": FIELD_GROUPS[field.group] if has_groups else "",
+        "captions": [f"{choice}: {captions[choice]}" if choice in captions else choice for choice in field.choices],
+    }
 
 
 def _label(dialog: str, field: DialogField) -> str:
@@ -167,92 +178,7 @@ def _label(dialog: str, field: DialogField) -> str:
     return field.name.capitalize().replace("_", " ")
 
 
-def _help(field: DialogField) -> str:
-    text = _IN_HELP.say(field.help)
-    lines = " One on each line." if field.many and field.widget == "text" else ""
+def _help(dialog: str, field: DialogField) -> str:
+    text = _IN_HELP.say(HELP.get(f"{dialog}.{field.name}", field.help))
+    lines = " Write one on each line." if field.many and field.widget == "text" else ""
     return f"{text if text.startswith('km') else text[0].upper() + text[1:]}.{lines}"
-
-
-def _study(command: str) -> Iterator[DialogField]:
-    first = "COARSE" if command == "run" else "FINE"
-    for name, definition in definitions(command).items():
-        if name == "covariates":
-            yield from _covariates()
-        elif name not in _NOT_ASKED:
-            field = _option(name, definition, command)
-            if field.parent == "COARSE":
-                field = replace(field, parent=first)
-            yield replace(field, required=field.name == first)
-            if name in ("value", "mean", "truth", "weight", "known", "zone_se", "source_amount", "intensive"):
-                yield _typed(field)
-            if name == "grid":
-                yield replace(field, name="GRID_FILE", widget="file")
-            if name == "sources":
-                yield replace(field, name="SOURCES_TABLE", widget="file", choices=())
-    yield _EXTRA
-
-
-def _option(name: str, definition: Definition, command: str) -> DialogField:
-    default = getattr(DEFAULTS, name)
-    field = DialogField(
-        name=flag(name).lstrip("-").upper().replace("-", "_"),
-        widget=_WIDGETS.get(definition.form, "crs" if definition.metavar == "CRS" else "text"),
-        help=definition.help,
-        flag=flag(name) if flag(name).startswith("--") else None,
-        many=definition.form in ("texts", "pairs", "fix"),
-        once=definition.form not in ("texts", "pairs", "fix"),
-    )
-    if name == "crosswalk":
-        return replace(field, widget="text")  # A dialog's field for files picks one that exists.
-    if name in _TABLES:
-        return replace(field, widget="file")
-    if definition.form == "source":
-        return replace(field, widget="layer", choices=_LAYERS.get(name, ("vector",)))
-    if name in _COLUMN_OF:
-        return replace(field, widget="column", parent=_COLUMN_OF[name])
-    if name == "model":
-        models = tuple(model for model, family in FAMILIES.items() if family.extends or command != "extend")
-        compared = command == "validate"
-        return replace(field, widget="choice", choices=models, many=compared, default=None if compared else 0)
-    if definition.choices:
-        position = definition.choices.index(default) if default else None
-        return replace(field, widget="choice", choices=definition.choices, default=position)
-    if field.widget == "count":
-        return replace(field, default=default)
-    if field.widget == "text":
-        usual = f"; {default:g} by default" if isinstance(default, float) else ""
-        shape = f". Typed as {definition.metavar}" if "=" in (definition.metavar or "") else ""
-        return replace(field, help=listed([field.help, usual, shape], ""))
-    return field
-
-
-def _typed(field: DialogField) -> DialogField:
-    """The twin of a picker, for columns that QGIS cannot list."""
-    text = Message("{help}. For those of a table, which the list of fields does not show", help=field.help)
-    return DialogField(f"{field.name}_TYPED", "text", text, field.flag, many=True)
-
-
-def _covariates() -> Iterator[DialogField]:
-    """A file's settings follow it, as on the command line."""
-    column = DialogField(
-        "COVARIATE",
-        "column",
-        Message("columns of {FINE} that count something"),
-        "--covariate",
-        many=True,
-        parent="FINE",
-    )
-    yield from (column, _typed(column))
-    for kind, (_, text) in KINDS.items():
-        layer = DialogField(kind.upper(), "layer", text, flag(kind), choices=_LAYERS.get(kind, ("vector",)))
-        yield layer
-        for name, (_, kinds, metavar, text) in SETTINGS.items():
-            if kind in kinds:
-                yield DialogField(
-                    name="CLASSES" if name == "classes" else f"{kind}_{name}".upper(),
-                    widget="column" if metavar == "COL" and "raster" not in layer.choices else "text",
-                    help=text,
-                    flag=flag(name),
-                    parent=layer.name,
-                )
-    yield DialogField("RASTERS", "rasters", "further continuous rasters, each summed", "--raster", many=True)

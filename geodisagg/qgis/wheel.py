@@ -16,6 +16,8 @@ from ..errors import InputError
 PACKAGE = Path(__file__).parents[1]
 WHEEL_NAME = f"geodisagg-{__version__}-py3-none-any.whl"
 _INFO = f"geodisagg-{__version__}.dist-info"
+METADATA = f"{_INFO}/METADATA"
+LICENCES = f"{_INFO}/licenses/"
 
 
 def wheel() -> bytes:
@@ -26,8 +28,11 @@ def wheel() -> bytes:
         described = _metadata(settings["project"])
         added = settings["tool"]["hatch"]["build"]["targets"]["wheel"]["force-include"]
         files |= {target: (PACKAGE.parent / source).read_bytes() for source, target in added.items()}
+        licences = _licences_in(PACKAGE.parent)
     else:
         described = _installed_metadata()
+        licences = _licences_in(PACKAGE.parent / _INFO / "licenses")
+    files |= {f"{LICENCES}{name}": content for name, content in licences.items()}
     texts = {
         "METADATA": described,
         "WHEEL": "Wheel-Version: 1.0\nGenerator: geodisagg\nRoot-Is-Purelib: true\nTag: py3-none-any\n",
@@ -37,6 +42,11 @@ def wheel() -> bytes:
     files = dict(sorted(files.items(), key=lambda item: (item[0].startswith(_INFO), item[0])))
     record = "".join(f"{name},sha256={_digest(content)},{len(content)}\n" for name, content in files.items())
     return zipped(files | {f"{_INFO}/RECORD": f"{record}{_INFO}/RECORD,,\n".encode()})
+
+
+def _licences_in(folder: Path) -> dict[str, bytes]:
+    paths = sorted([*folder.glob("LICEN[CS]E*"), *folder.glob("COPYING*")])
+    return {path.name: path.read_bytes() for path in paths if path.is_file()}
 
 
 def files_in(folder: Path) -> dict[str, bytes]:
@@ -64,8 +74,14 @@ def _metadata(project: Mapping[str, Any]) -> str:
         f"Version: {__version__}",
         f"Summary: {project['description']}",
         f"Requires-Python: {project['requires-python']}",
+        *(f"Project-URL: {label}, {url}" for label, url in project.get("urls", {}).items()),
         *(f"Requires-Dist: {requirement}" for requirement in project["dependencies"]),
     ]
+    for role in ("author", "maintainer"):
+        people = [person for person in project.get(f"{role}s", ()) if "email" in person]
+        if people:
+            addresses = ", ".join(f'"{person.get("name", "")}" <{person["email"]}>' for person in people)
+            lines.append(f"{role.capitalize()}-email: {addresses}")
     for extra, requirements in project["optional-dependencies"].items():
         lines.append(f"Provides-Extra: {extra}")
         for name, _, marker in (requirement.partition(";") for requirement in requirements):

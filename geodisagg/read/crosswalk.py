@@ -142,7 +142,7 @@ def read_crosswalk(
     if not len(rows) or targets.iloc[rows].isna().all():
         raise InputError(Message("{label} has no row with both a source and a target.", label=table.label))
     if len(rows) < len(sources):
-        notes.info("crosswalk", f"Passed over for want of a source: {counted(len(sources) - len(rows), 'row')}.")
+        notes.info("crosswalk", f"Rows without a source are skipped: {counted(len(sources) - len(rows), 'row')}.")
     of_source, source_ids = pd.factorize(sources.iloc[rows])
     of_target, target_ids = pd.factorize(targets.iloc[rows])
     return Crosswalk(

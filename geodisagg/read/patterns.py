@@ -97,7 +97,7 @@ def _matches(pattern: str, table: Table, others: Collection[str], notes: Notes) 
         notes.info(
             "values",
             f"'{pattern}' stands for {counted(len(numeric), 'column')}: {first_few(numeric, 12)}.",
-            f"Passed over, for want of numbers: {first_few(without_numbers)}." if without_numbers else "",
+            f"Columns without numbers are skipped: {first_few(without_numbers)}." if without_numbers else "",
         )
     return numeric
 

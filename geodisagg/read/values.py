@@ -147,7 +147,8 @@ def _add_levels(found: Numbers, name: str, numbers: Floats, levels: list[str], n
         raise InputError(f"'{name}' has no value for any zone.", Advice("Choose another column with {--value}."))
     if empty.any():
         notes.warn(
-            "table", f"'{name}' has no value for any zone in {first_few(np.asarray(levels)[empty])}: passed over."
+            "table",
+            f"'{name}' has no value for any zone in {first_few(np.asarray(levels)[empty])}, so that is skipped.",
         )
     keys = []
     for at in np.flatnonzero(~empty):

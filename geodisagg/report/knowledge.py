@@ -10,14 +10,14 @@ def knowledge(result: ResultData) -> str:
     known, masked = (counted(max(int((own == word).sum()) for own in statuses), "unit") for word in ("known", "masked"))
     fallbacks = ", then ".join(dict.fromkeys([*options.get("fallback", ()), "area"]))
     sentences = {
-        "each": "Each entry of {} was split on its own, over one geometry.",
-        "proxy": "The proxy was {}; in a zone where that is all zero, {fallbacks}.",
+        "each": "Each entry of {} was split on its own.",
+        "proxy": "The proxy was {}. A zone in which it is all zero was split by {fallbacks}.",
         "only_where": "Nothing was put where {} is zero.",
         "exclude": "Nothing was put on the polygons of {}.",
         "totals": "Zones without a value share what the others leave of the higher {kind}s in {}.",
         "known": "The known values of up to {known} were kept, the model learnt from them, and the rest was split.",
-        "parts_of": "The values were raked so that they also add up to {} in every unit.",
-        "parts": "Parts were fitted in proportion to their whole, and raked to add up to it in every unit: {parts}.",
+        "parts_of": "The values were scaled so that they also add up to {} in every unit.",
+        "parts": "Parts were fitted in proportion to their whole, and scaled to add up to it in every unit: {parts}.",
         "max": "No prediction, interval or draw is above {}.",
         "zone_se": "Intervals and draws carry the standard errors of the zones' values, taken as independent.",
     }

@@ -14,8 +14,9 @@ from .knowledge import knowledge
 _MODELS = {
     "auto": (
         "predicts in proportion to a trend times a spatial effect, under which neighbouring units depart from the "
-        "trend in a similar way. The trend blends several candidates. They are fitted and weighted by how well they "
-        "recover observed values from the sums of neighbouring pairs, so no finer data are needed."
+        "trend in a similar way. The trend is a blend of several candidates. Two neighbouring zones can be merged, "
+        "and we know how their sum is really shared. The candidates are fitted and tested on such pairs, so no finer "
+        "data are needed."
     ),
     "scaled": (
         "is a regression on the covariates with a conditional autoregressive (CAR) spatial effect, under which "
@@ -128,7 +129,7 @@ def _auto(result: ResultData, label: str) -> list[str]:
     rows = result.fit[result.fit["model"] == label].reindex(columns=["value", "intervals"])
     assumed = rows["value"][rows["intervals"] == "assumed"].tolist()
     if len(assumed) < len(rows):
-        sentences.append("The errors of the trials on pairs set the width of the 90% intervals.")
+        sentences.append("The errors of those tests set the width of the 90% intervals.")
     if assumed:
         which = f" of {listed(assumed)}" if len(assumed) < len(rows) else ""
         sentences.append(f"No two zones could be compared, so the 90% intervals{which} are assumed, not estimated.")
@@ -163,7 +164,9 @@ def _finish(result: ResultData) -> str:
             "Known point sources were taken out of their zones before the fit and put back in their own units."
         )
     if options.get("integer"):
-        sentences.append("Predictions were rounded to whole numbers, up or down by chance, so as to favour no size.")
+        sentences.append(
+            "Predictions were rounded to whole numbers, up or down at random, so that small values are not lost."
+        )
     if options.get("ratio"):
         sentences.append(
             f"The ratios {listed(options['ratio'])} are those of the predictions, with intervals from the joint "

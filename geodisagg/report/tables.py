@@ -49,12 +49,12 @@ def results(result: ResultData) -> list[TextTable]:
     gains = fit.reindex(columns=["value", "model", "vs_area"]).dropna(subset="vs_area")
     parameters = result.parameters.assign(name=result.parameters["name"].replace(brief.labelled(result.run)))
     parts = [
-        ("Predictions", "The interval is meant to hold a unit's true value nine times in ten.", _predictions(result)),
+        ("Predictions", "About nine in ten true values should lie inside their 90% interval.", _predictions(result)),
         ("Units", "", brief.statuses(result)),
         (
-            "Relative standard errors",
-            "The share of the units whose standard error is within each share of their prediction."
-            + (" In brackets, the share of the amount that they hold." if result.run.kind == "total" else ""),
+            "Units by relative standard error",
+            "The relative standard error is the standard error divided by the prediction."
+            + (" Brackets give the units' share of the total." if result.run.kind == "total" else ""),
             _relative_errors(result),
         ),
         (
@@ -66,26 +66,26 @@ def results(result: ResultData) -> list[TextTable]:
         ("Ledger", ledger.LEGEND, ledger.by_account(result.run.ledger)),
         (
             "Leave-one-out scores" if result.run.command == "extend" else "Scores against the truth",
-            "d is truth less prediction, mse the mean of its square, and r the correlation of the two. Coverage is "
+            "The error d is truth minus prediction, mse is its mean square, and r is the correlation. Coverage is "
             "the share of true values inside their 90% interval.",
             result.scores,
         ),
         (
             "Estimated gain",
-            "The mean squared error of the model over that of area weighting, estimated from the observed values "
+            "The model's mean squared error divided by that of area weighting, estimated from the zones' values "
             "alone. Below 1 is better.",
             gains,
         ),
         (
             "Candidates",
-            "The trends that were blended. Their errors on values hidden from them are relative to the best one's.",
+            "These trends were blended. Each was tested on zones that it had not seen. The best has an error of 1.",
             shown_candidates(result),
         ),
         ("Coefficients", _parameter_legend(result), parameters),
         (
             "Diagnostics",
             "Moran's I measures how alike the regression's residuals are between neighbours: a z above 2 shows a "
-            "spatial pattern that the covariates do not explain, which is what a spatial effect is there to use."
+            "spatial pattern that the covariates do not explain, and that the spatial effect can use."
             + (" A lower AIC is better among fits to the same values." if fit["aic"].notna().any() else ""),
             fit.drop(columns=_HIDDEN, errors="ignore"),
         ),
@@ -180,7 +180,7 @@ def _parameter_legend(result: ResultData) -> str:
     meanings = {
         "sigma2": "the variance of the noise",
         "tau2": "the variance of the spatial effect",
-        "rho": "the strength of the tie between neighbours",
+        "rho": "the strength of the link between neighbours",
         "sill": "the variance of the spatial effect",
         "range": "the distance in km over which its correlation falls to 0.37",
     }

@@ -72,7 +72,7 @@ class Overlap:
             )
         if len(short := np.flatnonzero(cover < COVERED)):
             named = f"{counted(len(short), 'polygon')} (rows {first_few(short + 1)})"
-            notes.warn("areas", f"Reaching beyond the predicted units, whose part alone is estimated: {named}.")
+            notes.warn("areas", f"Some polygons reach beyond the units. Only the part inside is estimated: {named}.")
         pred = np.nan_to_num(pred)
         if whole_units:
             self._warn_of_cut_units(np.abs(pred), matrix, notes)
@@ -88,7 +88,7 @@ class Overlap:
         if len(cut := np.flatnonzero(doubtful > _CUT * (matrix @ amounts))):
             notes.warn(
                 "areas",
-                f"Cutting through units: {counted(len(cut), 'polygon')} (rows {first_few(cut + 1)}).",
+                f"Some polygons cut through units: {counted(len(cut), 'polygon')} (rows {first_few(cut + 1)}).",
                 "A stored result shares a unit out by area alone.",
                 Advice("{--areas} in the run would also follow the zones' borders within it."),
             )

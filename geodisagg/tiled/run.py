@@ -114,7 +114,7 @@ def _tell_of_cells(plan: Plan, fits: list[Fitted], notes: Notes) -> None:
         notes.warn(
             "model",
             f"The split is deep: about {depth:,.0f} cells share each zone's value.",
-            "Trust sums of many cells more than single ones.",
+            "A sum of many cells is more reliable than a single cell.",
         )
 
 

@@ -63,18 +63,14 @@ def outline(colour: str, millimetres: float) -> Xml:
     return _element("renderer-v2", {"type": "singleSymbol"}, _element("symbols", {}, symbol))
 
 
-def document(renderer: Xml, display: Display | None) -> str:
-    """A whole style. One without a display leaves the layer's fields and map tip alone."""
-    parts = [renderer]
-    if display is not None:
+def document(renderer: Xml, display: Display, *, is_default: bool) -> str:
+    """A whole style. When QGIS loads one, it keeps how the fields are shown, but it forgets the map tip."""
+    parts = [renderer, _element("mapTip", {"enabled": "1"}, _text(display.tip))]
+    if is_default:
         aliases = [_element("alias", {"field": name, "name": alias}) for name, alias in display.aliases.items()]
         formats = [_number_format(name, places) for name, places in display.decimals.items()]
-        parts += [
-            _element("fieldConfiguration", {}, *formats),
-            _element("aliases", {}, *aliases),
-            _element("mapTip", {"enabled": "1"}, _text(display.tip)),
-        ]
-    categories = "Symbology" if display is None else "Symbology|Fields|Forms|MapTips"
+        parts += [_element("fieldConfiguration", {}, *formats), _element("aliases", {}, *aliases)]
+    categories = "Symbology|MapTips|Fields|Forms" if is_default else "Symbology|MapTips"
     parts.append(_element("layerGeometryType", {}, _text(_POLYGONS)))
     return _DOCTYPE + _element("qgis", {"version": "3.22.0", "styleCategories": categories}, *parts)
 

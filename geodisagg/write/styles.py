@@ -48,7 +48,7 @@ def style_rows(result: ResultData, tables: Mapping[str, FlatTable]) -> pd.DataFr
                     "f_table_name": layer,
                     "f_geometry_column": geometry_column(table),
                     "styleName": names[-1],
-                    "styleQML": qml.document(renderer, display if len(names) == 1 else None),
+                    "styleQML": qml.document(renderer, display, is_default=len(names) == 1),
                     "useAsDefault": len(names) == 1,
                     "description": names[-1],
                     "update_time": now - pd.Timedelta(seconds=len(rows)),  # QGIS repeats styles that share a time
@@ -79,11 +79,18 @@ def _renderers(result: ResultData, layer: str, table: FlatTable) -> Iterator[tup
         yield name, shaded(field, quoted(field), values, ramp, item, unit or "")
 
     observed = set()
+    chosen = uncertainty.TITLES[result.run.options.get("uncertainty") or "excess"]
     for item in result.run.predictions:
         if layer != "coarse":
             yield from amounts(f"{item.title}: prediction", item.column("pred"), "prediction", item)
-            yield from _error_ratios(item, table, borders)
-            yield from amounts(f"{item.title}: uncertainty (standard error)", item.column("se"), "uncertainty", item)
+            errors = [
+                *_error_ratios(item, table, borders),
+                *amounts(f"{item.title}: uncertainty (standard error)", item.column("se"), "uncertainty", item),
+            ]
+            # The plugin opens the first of these.
+            yield from sorted(
+                errors, key=lambda style: not style[0].startswith(f"{item.title}: uncertainty ({chosen})")
+            )
         elif item.value not in observed:
             observed.add(item.value)
             yield from amounts(f"{item.value}: observed", item.observed, "prediction", item)

@@ -81,7 +81,7 @@ def test_a_world_map_has_no_scale_bar():
 def test_far_islands_are_left_out_of_the_frame_and_counted():
     figure = made(np.append(squares(), shapely.box(1e6, 1e6, 1.001e6, 1.001e6))).plot()
     assert np.ptp(figure.axes[0].get_xlim()) < 7000
-    assert "Outside the frame, far from the rest: 1 cell." in texts(figure)
+    assert "The map leaves out what lies far from the rest: 1 cell." in texts(figure)
 
 
 @pytest.mark.filterwarnings("error")

@@ -136,7 +136,7 @@ def test_round_numbers_that_add_up_need_a_second_sign():
     gridded, warnings = read(amounts)
     assert gridded == amounts and "roads equals the sum of cars, vans" in warnings
     assert "roads" not in read(amounts | {"Total": 75})[0]
-    assert read(amounts | {"Total": 105}) == (amounts, "Left out, since they repeat other rows: Total.")
+    assert read(amounts | {"Total": 105}) == (amounts, "These rows are left out, since they repeat other rows: Total.")
     assert "Total roads" not in read({"cars": 10, "vans": 20, "Total roads": 30, "homes": 45})[0]
     assert "everything" not in read({"cars": 10, "vans": 20, "homes": 45, "everything": 75})[0]
 

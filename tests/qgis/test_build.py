@@ -8,13 +8,14 @@ import subprocess
 import sys
 import tomllib
 import zipfile
+from itertools import groupby
 
 import pytest
 from packaging.requirements import Requirement
 
 from geodisagg import InputError, __version__
 from geodisagg.cli.arguments import parser_of
-from geodisagg.options.definitions import DEFINITIONS, Definition
+from geodisagg.options.definitions import DEFAULTS, DEFINITIONS, Definition
 from geodisagg.qgis import dialogs, wheel
 from geodisagg.qgis.build import FOLDER, build_plugin
 
@@ -36,7 +37,7 @@ def test_the_code_suits_the_python_of_qgis(plugin):
         for node in ast.walk(ast.parse(plugin[name], feature_version=(3, 8))):
             if isinstance(node, ast.Import | ast.ImportFrom) and getattr(node, "level", 0) != 1:
                 module = getattr(node, "module", node.names[0].name).partition(".")[0]
-                assert module in {"qgis", *sys.stdlib_module_names} - {"tomllib"}, name
+                assert module in {"qgis", "processing", *sys.stdlib_module_names} - {"tomllib"}, name
 
 
 def test_the_wheel_asks_for_the_projects_dependencies(plugin):
@@ -64,7 +65,7 @@ def test_a_wrong_name_or_an_existing_file_is_refused(tmp_path):
         build_plugin(tmp_path / "mine.zip")
 
 
-@pytest.mark.parametrize("name", ["run", "check", "extend", "validate", "report"])
+@pytest.mark.parametrize("name", ["run", "check", "extend", "validate", "report", "apply"])
 def test_a_dialog_has_the_flags_of_its_command(name):
     fields = dialogs.describe()[name]["fields"]
     unasked = {"-h", "--help", "-o", "--config", "--quiet", "--json", "--no-map", "--all-maps", "--output"}
@@ -83,7 +84,7 @@ def test_no_picker_depends_on_a_layer_that_may_be_a_raster():
 
 def test_a_new_option_appears_under_advanced(monkeypatch):
     monkeypatch.setitem(DEFINITIONS, "new_rule", Definition("text", "model", "a rule", choices=("a", "b")))
-    monkeypatch.setattr(type(dialogs.DEFAULTS), "new_rule", "b", raising=False)
+    monkeypatch.setattr(type(DEFAULTS), "new_rule", "b", raising=False)
     dialog = dialogs.describe()["run"]
     (field,) = (field for field in dialog["fields"] if field["flag"] == "--new-rule")
     assert (field["label"], field["widget"], field["default"], field["help"]) == ("New rule", "choice", 1, "A rule.")
@@ -101,4 +102,58 @@ def test_the_released_parameters_keep_their_names_and_positions():
     assert (fields["KIND"]["choices"][:2], fields["NEIGHBOURS"]["choices"][:2]) == (
         ("total", "mean"),
         ("rook", "queen"),
+    )
+
+
+def test_the_first_dialog_is_short_and_labels_are_narrow():
+    described = dialogs.describe()
+    first = described[next(iter(described))]
+    assert (first["name"], len(first["fields"]), first["advanced"]) == ("split", 8, [])
+    assert max(len(field["label"]) for dialog in described.values() for field in dialog["fields"]) <= 38
+
+
+def test_a_long_dialog_has_each_group_once_under_advanced():
+    dialog = dialogs.describe()["run"]
+    group_of = {field["name"]: field["group"] for field in dialog["fields"]}
+    headings = [heading for heading, _ in groupby(map(group_of.get, dialog["advanced"]))]
+    assert len(headings) == len(set(headings)) > 6 and all(headings)
+
+
+def test_every_model_has_a_few_words():
+    (field,) = (field for field in dialogs.describe()["run"]["fields"] if field["name"] == "MODEL")
+    assert all(text.startswith(f"{name}: ") for name, text in zip(field["choices"], field["captions"], strict=True))
+
+
+def test_the_zip_has_only_the_licence_and_addresses_that_the_project_has(tmp_path, monkeypatch):
+    def built():
+        with zipfile.ZipFile(build_plugin(tmp_path / "plugin.zip", overwrite=True)) as archive:
+            files = {name.removeprefix(f"{FOLDER}/"): archive.read(name) for name in archive.namelist()}
+        settings = configparser.ConfigParser()
+        settings.read_string(files["metadata.txt"].decode())
+        return files.get("LICENSE"), [settings["general"].get(key) for key in ("email", "repository", "tracker")]
+
+    (tmp_path / "geodisagg").mkdir()
+    monkeypatch.setattr(wheel, "PACKAGE", tmp_path / "geodisagg")
+    project = """
+        [tool.hatch.build.targets.wheel]
+        force-include = {}
+        [project]
+        name = "geodisagg"
+        description = "A synthetic project"
+        requires-python = ">=3.11"
+        dependencies = []
+        optional-dependencies = {}
+    """
+    (tmp_path / "pyproject.toml").write_text(project)
+    assert built() == (None, ["", None, None])
+
+    (tmp_path / "LICENCE.txt").write_text("Synthetic terms")
+    addresses = """
+        maintainers = [{ name = "The team, and others", email = "team@example.org" }]
+        urls = { Source = "https://example.org/a%20b", "Bug Tracker" = "https://example.org/bugs" }
+    """
+    (tmp_path / "pyproject.toml").write_text(project + addresses)
+    assert built() == (
+        b"Synthetic terms",
+        ["team@example.org", "https://example.org/a%20b", "https://example.org/bugs"],
     )

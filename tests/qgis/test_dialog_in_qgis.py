@@ -44,7 +44,8 @@ def test_the_script_is_installed_where_qgis_looks(seen):
 
 
 def test_a_run_loads_the_styled_result_under_the_zone_outlines(seen):
-    assert seen["full"].get("layers") == [["out coarse", "singleSymbol"], ["out fine", "graduatedSymbol"]], seen["full"]
+    shaded = [["horses: uncertainty", "graduatedSymbol"], ["horses", "graduatedSymbol"]]
+    assert seen["full"].get("layers") == [["zones", "singleSymbol"], *shaded], seen["full"]
     result = read_result(seen["full"]["output"])
     assert result.fine["horses_pred"].sum() == pytest.approx(2 * seen["zones"]["horses"].sum())
     assert (result.run.predictions[0].model, result.run.predictions[0].unit) == ("lm", "head")
@@ -64,7 +65,7 @@ def test_a_model_among_the_further_options_is_fitted_beside_the_default(seen):
 
 def test_errors_reach_the_user(seen):
     assert "exists already" in seen["again"]["error"]
-    assert "either fine units or a grid size" in seen["neither"]["error"]
+    assert "Fill in 'Fine units' or 'Or a grid size'" in seen["neither"]["error"]
     assert "would replace the layer" in seen["onto input"]["error"]
 
 

@@ -1,5 +1,7 @@
 """Results as real QGIS opens and draws them."""
 
+import html
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -31,6 +33,8 @@ def results():
     se = np.concatenate([[0, 1, 0, np.nan, np.nan], np.abs(pred[5:]) ** 0.8 * rng.lognormal(-2, 0.6, 235)])
     errors.fine = errors.fine.assign(horses_pred=pred, horses_se=se)
     errors.run = replace(errors.run, labels={"population": "People <all>"})
+    for result, value in ((grid, "horses"), (odd, ODD)):
+        result.fine.loc[0, [f"{value}_{end}" for end in ("pred", "lo", "hi")]] = [41.23456, 30.06, 1250.0]
     return {
         "errors": errors,
         "grid": grid,
@@ -128,3 +132,15 @@ def test_class_names_are_aliases_that_outlast_a_change_of_style(seen):
     layer = seen["errors"]["fine"]
     assert layer["aliases"]["population"] == "population (People <all>)"
     assert layer["last_aliases"] == layer["aliases"]
+
+
+def test_the_table_shows_few_digits_and_the_tip_gives_the_interval(seen):
+    row = seen["grid"]["fine"]["first_row"]
+    assert row["cells"]["horses_pred"] == "41.2"
+    assert row["tip"].startswith("<b>horses</b>: 41.2 head (90% interval: 30.1 to 1,250.0)<br><b>cattle</b>")
+
+
+def test_names_stay_text_in_a_tip(seen):
+    tip = seen["odd"]["fine"]["first_row"]["tip"]
+    assert set(re.findall("<.*?>", tip)) == {"<b>", "</b>"}
+    assert html.unescape(tip).startswith(f"<b>{ODD}</b>: 41.2 <t>  (90% interval: 30.1 to")

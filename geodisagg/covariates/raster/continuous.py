@@ -63,7 +63,7 @@ def _report_values(band: Band, sums: dict[Any, Any], stat: str, setting: Setting
         )
         notes.info("raster", note)
     if stat == "sum" and (reason := band.content.not_total):
-        warning = Message("{label} {reason}, so its pixels are no amounts to add up.", label=band.label, reason=reason)
+        warning = Message("{label} {reason}, so its pixels cannot be added up.", label=band.label, reason=reason)
         notes.warn("raster", warning, Advice("It needs {--stat:mean}."))
     for _, value in (key for key in sums if isinstance(key, tuple) and setting.reading.missing is None):
         warning = Message(

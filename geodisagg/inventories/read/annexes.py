@@ -147,7 +147,7 @@ def read_annex_i(
         # The formulas of an empty template give zeros, so zeros do not show that a sheet is filled.
         has_amounts = np.nan_to_num(values).any()
         if year is None and has_amounts:
-            notes.warn("totals", f"Left out, as it names no year: {form.label}.")
+            notes.warn("totals", f"A sheet that names no year is left out: {form.label}.")
         if year is None:
             continue
         failures += form.failures(rows, columns)

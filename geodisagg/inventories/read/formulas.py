@@ -39,7 +39,7 @@ def report_failures(places: list[str], label: str, topic: str, notes: Notes) -> 
     if places:
         notes.warn(
             topic,
-            "Taken as empty, for an error or a formula with no stored result:",
+            "Cells with an error, or with a formula that has no stored result, are taken as empty:",
             f"{counted(len(places), 'cell')} in {label} ({first_few(places)}).",
             "Open it in a spreadsheet program, correct any errors, and save it.",
         )

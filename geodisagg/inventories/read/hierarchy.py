@@ -138,7 +138,7 @@ def _settle_compliance(table: _Table, notes: Notes) -> None:
             table.leave_out(~is_alone, at, _REPEAT)
             if accounts := np.flatnonzero(is_alone & table.chosen).tolist():
                 names = first_few((table.name(account, at) for account in accounts), 3)
-                notes.warn("totals", f"With no sector or other total beside it, this is gridded as it is: {names}.")
+                notes.warn("totals", f"This total has no sectors, so it is gridded as it is: {names}.")
 
 
 def _settle(table: _Table, whole: int, parts: list[int]) -> None:
@@ -287,7 +287,7 @@ def _settle_sums_without_codes(table: _Table, notes: Notes) -> None:
             notes.warn(
                 "totals",
                 f"{table.names[whole]} equals the sum of {first_few((table.names[at] for at in parts), 8)}.",
-                "With so few digits that may be chance, so all are gridded. If it is their sum, leave it out in the",
+                "That may be chance, so all are gridded. If it is their sum, leave it out in the",
                 'entry of its file, with where = ["COLUMN!=LABEL"].',
             )
 
@@ -322,9 +322,12 @@ def _report(table: _Table, notes: Notes) -> None:
             Advice("{--memo} asks for them."),
         )
     if repeats := names(_SUM, _REPEAT):
-        notes.warn("totals", f"Left out, since they repeat other rows: {first_few(repeats, 6)}.")
+        notes.warn("totals", f"These rows are left out, since they repeat other rows: {first_few(repeats, 6)}.")
     if beyond := names(_BEYOND_TOTAL):
-        notes.warn("totals", f"Left out, since the national total is reached without them: {first_few(beyond, 10)}.")
+        notes.warn(
+            "totals",
+            f"These rows are left out, since the national total is reached without them: {first_few(beyond, 10)}.",
+        )
     if table.remainders:
         notes.warn(
             "totals",
@@ -338,4 +341,7 @@ def _report(table: _Table, notes: Notes) -> None:
         notes.warn("totals", f"Some parts are a little more than their sum: {worst(table.misses)}.", outcome)
     called_totals = [table.names[at] for at in _without_codes(table) if "total" in table.names[at].lower()]
     if called_totals and len(table.names) > 1 and not any(sector.is_total for sector in table.sectors):
-        notes.warn("totals", f"Gridded as sectors, since no other rows add up to them: {first_few(called_totals)}.")
+        notes.warn(
+            "totals",
+            f"These rows are gridded as sectors, since no other rows add up to them: {first_few(called_totals)}.",
+        )

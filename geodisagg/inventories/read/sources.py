@@ -275,7 +275,7 @@ def _with_years(rows: pd.DataFrame, label: str, years: list[int], notes: Notes) 
         notes.warn(
             "sources",
             f"{label} names no year, so its amounts are taken to hold in each of the {counted(len(years), 'year')}.",
-            "A column `year` settles it.",
+            "Add a column `year` to say which year is meant.",
         )
     repeated = [rows[undated].assign(year=year) for year in years]
     return pd.concat([rows[~undated], *repeated], ignore_index=True)
@@ -298,6 +298,6 @@ def _in_units_of_totals(rows: pd.DataFrame, label: str, totals: Totals, notes: N
         notes.warn(
             "units",
             f"{label} names no unit, so that of the totals is taken: {first_few(guessed)}.",
-            "A column `unit`, or a header such as 'NOx (t)', settles it.",
+            "Give the unit in a column `unit`, or in a header such as 'NOx (t)'.",
         )
     return rows.assign(value=values, unit=units)

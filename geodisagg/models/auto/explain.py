@@ -106,11 +106,11 @@ def warn_of_thin_evidence(problem: Problem, columns: Columns, pairs: Pairs, note
         notes.warn(
             "model",
             f"The split is deep: about {units_per_zone:,.0f} units share each zone's value.",
-            "Zones say little about places so much smaller, so trust sums of many units more than single ones.",
+            "Zones say little about such small places. A sum of many units is more reliable than a single unit.",
         )
     remedy = Advice("If you know what the value follows, give it as {--proxy}.") if problem.proxy is None else ""
     if not len(pairs):
-        split = "Area and covariates count alike" if problem.proxy is None else "The split is the proxy's"
+        split = "Area and covariates get equal weights" if problem.proxy is None else "The split follows the proxy"
         notes.warn(
             "model",
             "The evidence is too thin to learn from: no two zones have a value to compare.",
@@ -122,6 +122,6 @@ def warn_of_thin_evidence(problem: Problem, columns: Columns, pairs: Pairs, note
             "model",
             f"The evidence is thin: {counted(len(pairs.zones), 'zone')} to learn from,",
             f"with {counted(covariates, 'covariate')}.",
-            "Coefficients, intervals and the comparison with simple allocations are rough.",
+            "So the coefficients and the intervals are only rough estimates.",
             remedy,
         )

@@ -58,7 +58,7 @@ def downweight_outliers(problem: Problem, columns: Columns, pairs: Pairs, notes:
     if outlier.any():
         notes.warn(
             "model",
-            f"Far from what neighbours and covariates suggest: {listed(worst[outlier[worst]])}.",
+            f"Some zones are far from what their neighbours and covariates suggest: {listed(worst[outlier[worst]])}.",
             "Such values are kept, but auto learns little from them. Check them.",
             Advice("Give any large single source in {--sources}."),
         )

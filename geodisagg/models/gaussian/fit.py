@@ -210,8 +210,8 @@ def _report(
         notes.warn(
             "model",
             f"The zones show no spatial effect ({family.names[0]} is 0), so the fit is that of lm: no residual is "
-            "spread, and the standard errors of the predictions are zero. Go by the intervals.",
+            "spread, and the standard errors of the predictions are zero. Use the intervals.",
         )
     elif on_bound := [parameter for parameter in parameters if parameter.flag == "bound"]:
         names = [f"{each.name} ({each.region})" if each.region else each.name for each in on_bound]
-        notes.info("model", f"On a bound, and so without a standard error: {first_few(names)}.")
+        notes.info("model", f"Parameters on a bound have no standard error: {first_few(names)}.")

@@ -53,8 +53,9 @@ class Settings:
         if n_variances and len(values) < n_coefficients + n_variances + _MIN_DEGREES_OF_FREEDOM:
             notes.warn(
                 "model",
-                f"{counted(n_coefficients + n_variances, 'parameter')} rest on only {counted(len(values), 'zone')}: "
-                "the estimates are unsteady and their errors too small.",
+                f"{counted(n_coefficients + n_variances, 'parameter')} are estimated from only "
+                f"{counted(len(values), 'zone')}. "
+                "The estimates are unstable, and their errors are too small.",
             )
         return design
 

@@ -9,7 +9,8 @@ from typing import Any
 
 from qgis import core
 
-from .layers import Sources
+from .kinds import covariate_flag
+from .layers import Sources, file_of
 
 _SOURCE = core.QgsProcessing.SourceType
 _KINDS = {
@@ -41,12 +42,16 @@ def _widget(field: dict[str, Any]) -> Any:
         return core.QgsProcessingParameterVectorLayer(*named, kinds, optional=optional)
     if widget == "rasters":
         return core.QgsProcessingParameterMultipleLayers(*named, _KINDS["raster"], optional=True)
+    if widget == "layers":
+        return core.QgsProcessingParameterMultipleLayers(*named, _SOURCE.TypeMapLayer, optional=True)
+    if widget == "result":
+        return core.QgsProcessingParameterVectorLayer(*named, [_SOURCE.TypeVector])
     if widget == "files":
         return core.QgsProcessingParameterMultipleLayers(*named, _SOURCE.TypeFile)
     if widget == "column":
-        return core.QgsProcessingParameterField(*named, None, field["parent"], allowMultiple=many, optional=True)
+        return core.QgsProcessingParameterField(*named, None, field["parent"], allowMultiple=many, optional=optional)
     if widget == "choice":
-        return core.QgsProcessingParameterEnum(*named, choices, many, default, optional)
+        return core.QgsProcessingParameterEnum(*named, field["captions"], many, default, optional)
     if widget == "count":
         return core.QgsProcessingParameterNumber(*named, defaultValue=default, optional=optional, minValue=0)
     if widget == "crs":
@@ -59,7 +64,8 @@ def _widget(field: dict[str, Any]) -> Any:
     if widget == "output" and not choices:
         return core.QgsProcessingParameterFolderDestination(*named)
     if widget == "output":
-        return core.QgsProcessingParameterFileDestination(*named, ";;".join(choices), optional=optional)
+        created = field["name"] != "CROSSWALK"
+        return core.QgsProcessingParameterFileDestination(*named, ";;".join(choices), None, optional, created)
     # Numbers are typed too: a spin box would round a small factor to zero.
     return core.QgsProcessingParameterString(*named, multiLine=many, optional=optional)
 
@@ -73,6 +79,9 @@ def words(field: dict[str, Any], algorithm: Any, parameters: dict[str, Any], con
         return []
     if field["widget"] == "switch":
         return [field["flag"]] if algorithm.parameterAsBoolean(parameters, field["name"], context) else []
+    if field["widget"] == "layers":
+        layers = _layers(field, algorithm, (parameters, field["name"], context))
+        return [f"{covariate_flag(layer, algorithm.warnings)}={files.of(layer)}" for layer in layers]
     values = _values(field, algorithm, (parameters, field["name"], context), files)
     if field["name"] == "EXTRA":
         return _split(" ".join(values))
@@ -88,10 +97,11 @@ def _values(field: dict[str, Any], algorithm: Any, asked: tuple[Any, str, Any], 
     """What differs from the default, so that a config file among the further options keeps its say."""
     widget, given = field["widget"], asked[0][field["name"]]
     if widget in ("layer", "rasters"):
-        layers = algorithm.parameterAsLayerList(*asked) if field["many"] else [algorithm.parameterAsLayer(*asked)]
-        if None in layers or len(layers) < (len(given) if isinstance(given, list) else 1):
-            raise core.QgsProcessingException(f"The layer for '{field['label']}' could not be opened.")
-        return [files.of(layer) for layer in layers]
+        return [files.of(layer) for layer in _layers(field, algorithm, asked)]
+    if widget == "result":
+        return [file_of(layer) for layer in _layers(field, algorithm, asked)]
+    if widget == "output":
+        return [os.path.abspath(algorithm.parameterAsFileOutput(*asked))]
     if widget == "column":
         return getattr(algorithm, "parameterAsStrings", algorithm.parameterAsFields)(*asked)
     if widget == "choice":
@@ -110,6 +120,14 @@ def _values(field: dict[str, Any], algorithm: Any, asked: tuple[Any, str, Any], 
         return [str(item) for item in given]
     text = algorithm.parameterAsString(*asked)
     return [line.strip() for line in (text.splitlines() if field["many"] else [text]) if line.strip()]
+
+
+def _layers(field: dict[str, Any], algorithm: Any, asked: tuple[Any, str, Any]) -> list[Any]:
+    given = asked[0][field["name"]]
+    layers = algorithm.parameterAsLayerList(*asked) if field["many"] else [algorithm.parameterAsLayer(*asked)]
+    if None in layers or len(layers) < (len(given) if isinstance(given, list) else 1):
+        raise core.QgsProcessingException(f"The layer for '{field['label']}' could not be opened.")
+    return layers
 
 
 def _split(text: str) -> list[str]:

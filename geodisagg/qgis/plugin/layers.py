@@ -1,4 +1,4 @@
-"""Layers as files that geodisagg can read, and its results as layers."""
+"""Layers as files that geodisagg can read."""
 
 from __future__ import annotations
 
@@ -12,8 +12,6 @@ from qgis import core
 
 _VECTORS_IN_PLACE = (".gpkg", ".shp", ".geojson", ".fgb")
 _RASTERS_IN_PLACE = (".tif", ".tiff", ".gpkg", ".nc", ".nc4", ".asc", ".img", ".vrt")
-# From the bottom of the map to its top.
-_RESULT_LAYERS = ("balance", "fine", "areas", "coarse", "problems")
 
 
 class Sources:
@@ -128,15 +126,9 @@ def refuse_unsaved_edits(path: str, context: Any) -> None:
             )
 
 
-def load_results(path: str, output: str, context: Any) -> None:
-    """Have a GeoPackage's layers added to the project. Processing by itself would open them without their styles."""
-    stem = os.path.splitext(os.path.basename(path))[0]
-    for order, name in enumerate(_RESULT_LAYERS):
-        # Layers are stacked by their sort key, or in older versions by an id that starts with the first name.
-        layer = core.QgsVectorLayer(f"{path}|layername={name}", f"{order}", "ogr")
-        if layer.isValid() and layer.featureCount() and (layer.isSpatial() or name in ("balance", "problems")):
-            title = name if stem == output else f"{stem} {name}"  # a temporary file is called after its parameter
-            details = core.QgsProcessingContext.LayerDetails(title, context.project(), output)
-            details.forceName, details.layerSortKey = True, order
-            context.temporaryLayerStore().addMapLayer(layer)
-            context.addLayerToLoadOnCompletion(layer.id(), details)
+def file_of(layer: Any) -> str:
+    """The file that a layer comes from."""
+    path = _parts(layer).get("path") or ""
+    if not os.path.isfile(path):
+        raise core.QgsProcessingException(f"The layer '{layer.name()}' is not in a file that geodisagg wrote.")
+    return os.path.abspath(path)

@@ -17,6 +17,7 @@ from qgis.PyQt.QtWidgets import QApplication, QMessageBox
 
 from .algorithm import DIALOGS, Command
 from .environment import Environment, SetupError
+from .help import help_address, short_help
 from .process import Cancelled, call, clean_environment
 
 _HERE = Path(__file__).parent
@@ -26,6 +27,10 @@ _WHAT_HAPPENS = (
     "300 MB of libraries from the Python package index, and a Python too if this computer has none that fits. It takes "
     "a few minutes, and 1.2 GB in {folder}."
 )
+_ABOUT_SETUP = [
+    _WHAT_HAPPENS.format(folder="your own user folder"),
+    "The other algorithms offer this when it is needed. Run it yourself to repair the environment.",
+]
 _making = threading.Lock()
 
 
@@ -102,19 +107,28 @@ class Setup(core.QgsProcessingAlgorithm):
     def icon(self) -> QIcon:
         return _icon()
 
+    def group(self) -> str:
+        return Command("split").group()
+
+    def groupId(self) -> str:
+        return Command("split").groupId()
+
     def shortHelpString(self) -> str:
-        text = _WHAT_HAPPENS.format(folder="your own user folder")
-        return f"{text}\nThe other algorithms offer this when it is needed. Run it to repair the environment."
+        return short_help(_ABOUT_SETUP, [])
+
+    def helpUrl(self) -> str:
+        fields = [{"label": item.description(), "help": item.help()} for item in self.parameterDefinitions()]
+        return help_address(self.name(), self.displayName(), _ABOUT_SETUP, fields)
 
     def initAlgorithm(self, config: Any = None) -> None:
         file = partial(core.QgsProcessingParameterFile, optional=True, fileFilter="All files (*)")
         folder = core.QgsProcessingParameterFile.Behavior.Folder
         for made, text in [
             (file("PYTHON", "Python to start from"),
-             "A 64-bit Python 3.11 or later. By default one is found or fetched."),
-            (file("WHEELS", "Folder of wheels, to install without a network", folder, fileFilter=""),
+             "A 64-bit Python 3.11 or later. By default one is found or downloaded."),
+            (file("WHEELS", "Folder of wheels, if there is no network", folder, fileFilter=""),
              "Every dependency, as pip download saves them on a computer with the same system and Python."),
-            (file("PROGRAM", "Or a geodisagg program that is already installed"),
+            (file("PROGRAM", "Or an installed geodisagg program"),
              "Use this one from now on, and install nothing. It should have the plugin's version."),
         ]:  # fmt: skip
             made.setHelp(text)

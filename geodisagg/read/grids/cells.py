@@ -105,7 +105,7 @@ def grid_from_table(
         )
     edges = (x0 + (column - 0.5) * dx, y0 + (row - 0.5) * dy, x0 + (column + 0.5) * dx, y0 + (row + 0.5) * dy)
     shapes = shapely.box(*(np.round(edge[filled], 10) for edge in edges))
-    unused = f" Ignored for want of a value: {counted(blank, 'row')}." * (blank > 0)
+    unused = f" Rows without a value are ignored: {counted(blank, 'row')}." * (blank > 0)
     note = Message(
         "{label} gives the centres of {count} of {dx:.6g} by {dy:.6g}.{unused}",
         label=label,

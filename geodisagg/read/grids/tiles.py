@@ -173,7 +173,7 @@ def _compare_overlaps(tiles: list[Band], places: Ints, names: list[str], label: 
                 doubts.append(pair)
     if doubts:
         warning = Message(
-            "Tiles of {label} overlap and may not agree: {pairs}. There, the first that has data counts.",
+            "Tiles of {label} overlap and may not agree: {pairs}. The first tile with data is used.",
             label=label,
             pairs=first_few(doubts, 3),
         )

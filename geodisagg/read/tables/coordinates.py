@@ -94,7 +94,7 @@ def points_of_table(table: Table, axes: tuple[Any, Any], notes: Notes, reading: 
     x, y = (table.coordinates(axis, rows, lines, reading, notes) for axis in axes)
     if len(rows) > 2 and np.allclose([x[-1], y[-1]], [np.nansum(x[:-1]), np.nansum(y[:-1])], rtol=1e-6, atol=0):
         notes.info(
-            "table", Message("The last row of {label} adds up the others, and is passed over.", label=table.label)
+            "table", Message("The last row of {label} is the sum of the others, and is skipped.", label=table.label)
         )
         rows, lines, x, y = rows[:-1], lines[:-1], x[:-1], y[:-1]
     frame = table.frame.iloc[rows].reset_index(drop=True)

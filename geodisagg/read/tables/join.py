@@ -266,7 +266,7 @@ def report_join(join: Join, ids: Sequence[str], noun: str, notes: Notes) -> None
 def report_strays(join: Join, noun: str, notes: Notes) -> None:
     if names := join.stray.names:
         warning = Message(
-            "Left out of {label} for want of a {noun}'s code: {share}, on {rows}. Unless such rows are totals "
+            "Rows of {label} without a {noun}'s code are left out: {share}, on {rows}. Unless they are totals "
             "of others, the result lacks that much.",
             label=join.table.label,
             noun=noun,

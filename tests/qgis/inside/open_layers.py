@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 from qgis import core
-from qgis.PyQt.QtCore import QSize
+from qgis.PyQt.QtCore import QLocale, QSize
 from qgis.PyQt.QtXml import QDomDocument
 
 
@@ -40,6 +40,19 @@ def other_styles(layer):
     return styles
 
 
+def first_row(layer):
+    """The map tip of the first feature, and its cells as the attribute table shows them."""
+    feature = next(layer.getFeatures())
+    context = core.QgsExpressionContext(core.QgsExpressionContextUtils.globalProjectLayerScopes(layer))
+    context.setFeature(feature)
+    cells = {}
+    for index, field in enumerate(layer.fields()):
+        widget = layer.editorWidgetSetup(index)
+        formatter = core.QgsApplication.fieldFormatterRegistry().fieldFormatter(widget.type())
+        cells[field.name()] = formatter.representValue(layer, index, widget.config(), None, feature[index])
+    return {"tip": core.QgsExpression.replaceExpressionText(layer.mapTipTemplate(), context), "cells": cells}
+
+
 def draw(layers, path):
     settings = core.QgsMapSettings()
     settings.setLayers(layers)
@@ -65,12 +78,14 @@ def examine(path):
             "aliases": {field.name(): field.alias() for field in layer.fields()},
             "default": describe(layer),
             "styles": other_styles(layer),
+            "first_row": first_row(layer),
             "last_aliases": {field.name(): field.alias() for field in layer.fields()},
         }
         for name, layer in layers.items()
     }
 
 
+QLocale.setDefault(QLocale("en_US"))
 application = core.QgsApplication([], False)
 application.initQgis()
 files = json.loads(Path(sys.argv[1]).read_text())

@@ -7,6 +7,8 @@ import sys
 from pathlib import Path
 
 from qgis import core, gui, utils
+from qgis.PyQt.QtCore import QUrl
+from qgis.PyQt.QtWidgets import QLabel, QLineEdit, QMainWindow, QScrollArea
 
 request = json.loads(Path(sys.argv[1]).read_text())
 application = core.QgsApplication([], True, request["profile"])
@@ -14,8 +16,35 @@ application.initQgis()
 plugins = os.path.join(request["profile"], "python", "plugins")
 sys.path += [plugins, os.path.join(application.pkgDataPath(), "python", "plugins")]
 
+
+class Desktop:
+    """As much of the desktop as the windows of Processing ask for."""
+
+    def __init__(self):
+        self.window = QMainWindow()
+        self.canvas = gui.QgsMapCanvas()
+        self.bar = gui.QgsMessageBar()
+
+    def mainWindow(self):
+        return self.window
+
+    def mapCanvas(self):
+        return self.canvas
+
+    def messageBar(self):
+        return self.bar
+
+    def activeLayer(self):
+        return None
+
+    def browserModel(self):
+        return None
+
+
+utils.iface = Desktop()
 import processing  # noqa: E402
 from processing.core.Processing import Processing  # noqa: E402
+from processing.gui.Postprocessing import handleAlgorithmResults  # noqa: E402
 
 Processing.initialize()
 shutil.unpack_archive(request["zip"], plugins)
@@ -42,7 +71,9 @@ class Feedback(core.QgsProcessingFeedback):
 
 
 def layer_from(described):
-    """A raster, perhaps with a CRS and a no-data value that were set in QGIS."""
+    """A vector layer, or a raster that may have a CRS and a no-data value that were set in QGIS."""
+    if "vector" in described:
+        return core.QgsVectorLayer(described["vector"], "vector", "ogr")
     layer = core.QgsRasterLayer(described["raster"], "raster")
     if "crs" in described:
         layer.setCrs(core.QgsCoordinateReferenceSystem(described["crs"]))
@@ -52,16 +83,40 @@ def layer_from(described):
 
 def run(name, parameters):
     feedback, context = Feedback(), core.QgsProcessingContext()
-    context.setProject(core.QgsProject.instance())
+    project = core.QgsProject.instance()
+    project.clear()
+    context.setProject(project)
     parameters = {key: layer_from(value) if isinstance(value, dict) else value for key, value in parameters.items()}
     try:
         results = processing.run(f"geodisagg:{name}", parameters, lambda *_: None, feedback, context)
     except core.QgsProcessingException as error:
         return {"error": str(error)}
-    waiting = context.layersToLoadOnCompletion()
-    layers = {details.name: context.getMapLayer(key).renderer() for key, details in waiting.items()}
-    styles = {name: renderer and renderer.type() for name, renderer in layers.items()}
-    return feedback.seen | {"results": results, "layers": styles, "log": feedback.textLog()}
+    handleAlgorithmResults(registry.algorithmById(f"geodisagg:{name}"), context, core.QgsProcessingFeedback())
+    layers = [
+        [node.parent().name(), node.name(), node.itemVisibilityChecked(), shown_by(node.layer().renderer())]
+        for node in project.layerTreeRoot().findLayers()
+    ]
+    return feedback.seen | {"results": results, "layers": layers, "log": feedback.textLog()}
+
+
+def shown_by(renderer):
+    return renderer and (renderer.classAttribute() if renderer.type() == "graduatedSymbol" else renderer.type())
+
+
+def opened(name):
+    """What the window of an algorithm shows at its opening size."""
+    window = registry.createAlgorithmById(f"geodisagg:{name}").createCustomParametersWidget(None)
+    windows.append(window)
+    window.show()
+    application.processEvents()
+    panel = window.mainWidget()
+    area = panel.findChild(QScrollArea)
+    return {
+        "hidden_width": area.horizontalScrollBar().maximum(),
+        "needed_height": window.height() + area.verticalScrollBar().maximum(),
+        "labels": [label.text() for label in panel.findChildren(QLabel)],
+        "values_enabled": panel.wrappers["VALUE"].wrappedWidget().findChild(QLineEdit).isEnabled(),
+    }
 
 
 def untouched(algorithm):
@@ -77,9 +132,15 @@ def untouched(algorithm):
     return values
 
 
-answer = {"help": {}}
+windows = []
+answer = {"help": {}, "pages": {}, "groups": {}, "windows": {name: opened(name) for name in ("split", "run", "table")}}
+for module in [utils, *(module for name, module in sys.modules.items() if name.startswith("processing"))]:
+    if isinstance(getattr(module, "iface", None), Desktop):
+        module.iface = None  # From here on there is no user to ask.
 for algorithm in registry.providerById("geodisagg").algorithms():
     answer["help"][algorithm.name()] = {item.name(): item.help() for item in algorithm.parameterDefinitions()}
+    answer["pages"][algorithm.name()] = Path(QUrl(algorithm.helpUrl()).toLocalFile()).read_text(encoding="utf-8")
+    answer["groups"][algorithm.name()] = algorithm.group()
 for key, (name, parameters) in request["runs"].items():
     start = untouched(registry.algorithmById(f"geodisagg:{name}")) if key.startswith("dialog") else {}
     answer[key] = run(name, start | parameters)

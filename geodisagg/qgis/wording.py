@@ -22,7 +22,7 @@ TOOLBOX = {
     "2. Tables and crosswalks": ("table", "apply"),
     "3. Emission inventories": ("inventory", "inventory_check", "inventory_init"),
     "4. All options": ("run", "downscale", "extend"),
-    "5. Checks and reports": ("check", "validate", "report"),
+    "5. Checks, reports and set-up": ("check", "validate", "report"),
 }
 
 # The headings in a long dialog, in their order under Advanced.

@@ -81,3 +81,19 @@ def test_classes_and_file_names_need_no_plotting_library():
     code = "import sys, geodisagg.results.classes, geodisagg.draw.beside\n"
     code += "print({'matplotlib', 'mapclassify'} & {*sys.modules})"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.strip() == "set()"
+
+
+@pytest.mark.parametrize(
+    "edges, unit, expected",
+    [
+        ([0, 2e-6, 5e-6], "Gg per km²", ([0, 2, 5], "kg per km²")),
+        ([1e6, 4e7], "kg/km²", ([1, 40], "kt/km²")),
+        ([1e-5, 3e-5], "t CO2e", ([10, 30], "g CO2e")),
+        ([0.5, 20], "Gg", ([0.5, 20], "Gg")),
+        ([2e-6, 5e-6], "teachers per km²", ([2e-6, 5e-6], "teachers per km²")),
+        ([2e-6, 5e-6], "pg", ([2e-6, 5e-6], "pg")),
+    ],
+)
+def test_masses_that_are_long_to_write_take_another_unit(edges, unit, expected):
+    found, handy = classes.in_handy_unit(np.array(edges), unit)
+    assert (found.tolist(), handy) == (pytest.approx(expected[0]), expected[1])

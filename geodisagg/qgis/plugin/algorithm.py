@@ -49,7 +49,7 @@ class Command(core.QgsProcessingAlgorithm):
         return self.dialog["toolbox"]
 
     def groupId(self) -> str:
-        return self.dialog["toolbox"].split()[1].lower()
+        return self.dialog["toolbox"].split()[1].strip(",").lower()
 
     def tags(self) -> list[str]:
         return ["geodisagg", "areal interpolation", "dasymetric", "downscale", "disaggregate", "emissions"]

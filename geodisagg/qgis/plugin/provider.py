@@ -108,10 +108,10 @@ class Setup(core.QgsProcessingAlgorithm):
         return _icon()
 
     def group(self) -> str:
-        return Command("split").group()
+        return Command("check").group()
 
     def groupId(self) -> str:
-        return Command("split").groupId()
+        return Command("check").groupId()
 
     def shortHelpString(self) -> str:
         return short_help(_ABOUT_SETUP, [])

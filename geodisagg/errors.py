@@ -15,7 +15,7 @@ class InputError(ValueError):
     --------
     >>> gd.disaggregate("districts.gpkg", grid="5km", value="horses", intercept=False)
     Traceback (most recent call last):
-    geodisagg.errors.InputError: intercept=False is for the papers' models. Add model="car", "lm" or "geost".
+    geodisagg.errors.InputError: intercept=False is for other models. Add model="car", "lm" or "geost".
     """
 
     def __init__(self, *sentences: Text | Mention) -> None:

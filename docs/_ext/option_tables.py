@@ -24,7 +24,7 @@ EXPLAINED = {
     "covariates": "[Covariates](covariates.md)",
     "knowledge": "[What else you know](knowledge.md)",
     "geometry": "[Geometry](geometry.md)",
-    "model": "[The default model](auto.md) and [The papers' models](method.md)",
+    "model": "[The default model](auto.md) and [The models `car`, `lm` and `geost`](method.md)",
     "result": "[Commands](commands.md) and [Maps](maps.md)",
     "running": "[Performance](performance.md)",
     "output": "[Outputs](outputs.md)",

@@ -262,7 +262,7 @@ def _check_models(command: str, options: Options) -> None:
     for name in dict.fromkeys(name for family in FAMILIES.values() for name in family.settings):
         takers = [model for model, family in FAMILIES.items() if name in family.settings]
         if is_given(options, name) and chosen.isdisjoint(takers):
-            whose = "the papers' models" if len(takers) > 1 else f"the model {takers[0]}"
+            whose = "other models" if len(takers) > 1 else f"the model {takers[0]}"
             remedy = Advice("Add {models}.", models=mention("model", *takers))
             raise InputError(mention(name), f"is for {whose}.", remedy)
     for name in dict.fromkeys(name for family in FAMILIES.values() for name in family.knowledge):

@@ -11,7 +11,7 @@ from qgis_samples import launcher
 from geodisagg._util import progress
 from geodisagg.qgis.plugin import environment, pythons
 from geodisagg.qgis.plugin.environment import Environment, SetupError
-from geodisagg.qgis.plugin.log import Progress
+from geodisagg.qgis.plugin.log import Progress, show_summary
 from geodisagg.qgis.plugin.process import Cancelled, clean_environment
 from geodisagg.qgis.wheel import zipped
 
@@ -130,3 +130,20 @@ def test_the_bar_follows_the_outer_steps_and_never_goes_back(feedback, monkeypat
     ]
     shown = [call.args[0] for call in feedback.setProgress.mock_calls]
     assert shown == sorted(shown) and len(shown) == 11 and shown[-1] < 100
+
+
+def test_the_log_gets_whole_sentences_and_narrow_tables(files, cli):
+    done = cli(
+        "run districts.gpkg --fine cells.gpkg --value horses cattle --proxy people --no-maps --verbose -o a.gpkg"
+    )
+    feedback = Mock()
+    show_summary(done.out + "\n\nNotes\n  - " + "word " * 18 + "last\n    of the note.\n  - Another note.", feedback)
+    parts = [call.args[0].replace("\N{NO-BREAK SPACE}", " ") for call in feedback.pushConsoleInfo.mock_calls]
+    assert parts[-1] == "Notes\n  - " + "word " * 18 + "last of the note.\n  - Another note.\n"
+
+    (wide,) = (part for part in done.out.split("\n\n") if part.startswith("Predictions"))
+    (narrow,) = (part for part in parts if part.startswith("Predictions"))
+    assert len(wide.splitlines()[1]) > 64 >= max(map(len, narrow.splitlines()[:-1]))
+    for value in ("horses", "cattle"):
+        (row,) = (line.split()[1:] for line in wide.splitlines() if line.split()[0] == value)
+        assert [cell for line in narrow.splitlines() if value in line for cell in line.split()[1:]] == row

@@ -12,6 +12,7 @@ _PICKERS = ("column", "layers", "rasters", "files", "choice")
 # These may be left empty only if their typed twin under Advanced is filled in.
 _NEEDED = ("VALUE", "TRUTH")
 _OPENING_SIZE = (860, 680)
+_FEW_FIELDS = 4
 
 
 def make_window(algorithm: Any, parent: Any) -> Any:
@@ -37,10 +38,9 @@ def make_window(algorithm: Any, parent: Any) -> Any:
             if field["many"] and field["widget"] in _PICKERS:
                 _make_clickable(wrapper.wrappedWidget())
     room = window.screen().availableSize() if hasattr(window, "screen") else window.size()
-    window.resize(
-        max(window.width(), min(_OPENING_SIZE[0], room.width() - 40)),
-        max(window.height(), min(_OPENING_SIZE[1], room.height() - 80)),
-    )
+    width = max(window.width(), min(_OPENING_SIZE[0], room.width() - 40))
+    height = max(window.height(), min(_OPENING_SIZE[1], room.height() - 80))
+    window.resize(width, height if len(algorithm.dialog["front"]) > _FEW_FIELDS else window.height())
     return window
 
 

@@ -373,7 +373,7 @@ def test_a_fault_in_an_inventory_file_is_named_as_its_key_in_python_too(tmp_path
 def test_a_command_that_a_dialog_starts_names_its_fields(files, cli, monkeypatch):
     monkeypatch.setenv("GEODISAGG_DIALOG", "run")
     line = "run districts.gpkg cells.gpkg --value horses --model lm --no-map --json -o out.gpkg"
-    label = "'Make car, lm and geost non-negative and exact on every zone'"
+    label = "'Keep totals under car, lm and geost'"
     assert any(label in text for text in json.loads(cli(line).out)["warnings"])
     assert any(label in text for text in gd.read_result("out.gpkg").warnings)
     assert "Add 'Replace the output file if it exists'" in cli(line).err

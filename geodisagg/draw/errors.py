@@ -60,6 +60,8 @@ def _usual_errors(pred: Floats, usual: uncertainty.UsualError, unit: str | None)
     sizes = np.quantile(np.abs(pred[:: 1 + len(pred) // 9973]), [0.1, 0.5, 0.9])
     sizes = np.unique([float(f"{size:.2g}") for size in sizes])
     both, unit = in_handy_unit(np.concatenate([sizes, usual(sizes)]), unit or "")
-    pairs = [f"{number(error, 2)} for {number(size)}" for size, error in zip(*np.split(both, 2), strict=True)]
-    pairs[0] = pairs[0].replace(" for ", f" {unit} for a prediction of ".replace("  ", " "), 1)
-    return (f"The usual standard error is {', '.join(pairs)}.",)
+    suffix = f" {unit}" if unit else ""
+    (size, error), *others = ((number(size), number(error, 2)) for size, error in zip(*np.split(both, 2), strict=True))
+    sentences = [f"A prediction of {size}{suffix} usually has a standard error of {error}."]
+    sentences += [f"One of {size} has {error}." for size, error in others]
+    return (" ".join(sentences),)

@@ -52,7 +52,7 @@ class Maps:
             rows = amounts.loc[score.groupby(amounts["group"]).idxmax()]
             title = f"Sectors, {view.year}"
             label = "times the sector's mean density"
-            subtitle = "Where each sector emits, shown by one of its chief pollutants"
+            subtitle = "Where each sector emits, shown by one of its main pollutants"
         else:
             pollutant = self._known(pollutant)
             rows = amounts[amounts["pollutant"] == pollutant].sort_values("group")

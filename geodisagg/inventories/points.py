@@ -56,7 +56,7 @@ def place(
     links = _links_to_totals(groups, totals)
     sources = sources.merge(groups[[*INDEX, "source_group"]], on=INDEX)
     has_total = sources["source_group"].isin(links["source_group"])
-    _leave_out(sources[~has_total], "Some sources have no reported total to be taken from", notes)
+    _leave_out(sources[~has_total], "with no reported total to be taken from", notes)
     sources = sources[has_total]
     for account, rows in source_accounts(sources, notes):
         account.used(rows["value"])
@@ -119,11 +119,11 @@ def _summary(sources: pd.DataFrame) -> str:
 
 def _leave_out(sources: pd.DataFrame, reason: str, notes: Notes) -> None:
     for account, rows in source_accounts(sources, notes):
-        account.lost(f"in sources {reason[0].lower()}{reason[1:]}", rows["value"], rows["name"])
+        account.lost(f"in sources {reason}", rows["value"], rows["name"])
     if len(sources):
         sectors = first_few(sources["sector"].unique())
         years = first_few(sources["year"].unique())
-        notes.warn("sources", f"{reason}, so they are left out: {_summary(sources)}, of {sectors} in {years}.")
+        notes.warn("sources", f"Sources {reason} are left out: {_summary(sources)}, of {sectors} in {years}.")
 
 
 def _set_aside(sources: pd.DataFrame, reason: str, notes: Notes) -> None:
@@ -157,7 +157,7 @@ def _with_zones(sources: pd.DataFrame, domain: Domain, notes: Notes, *, only_som
     If ``only_some`` zones are asked for, nothing is said of the sources in the others.
     """
     located = has_coordinates(sources["point"].to_numpy())
-    _leave_out(sources[~located], "Some sources have no coordinates", notes)
+    _leave_out(sources[~located], "with no coordinates", notes)
     sources = sources[located]
     if sources.empty:
         return sources.assign(zone_row=0)
@@ -178,8 +178,8 @@ def _with_zones(sources: pd.DataFrame, domain: Domain, notes: Notes, *, only_som
     domestic = has_totals & _names_own_country(stated_codes, codes, has_totals & (km == 0))
     is_foreign = ~domestic & (~far | (stated_codes != "").to_numpy())
     is_named = ~(is_foreign & only_some)
-    _leave_out(sources[far & is_named], f"Over {_OFFSHORE_KM} km from every zone", notes)
-    _leave_out(sources[~domestic & ~far & is_named], "In a zone with no reported total", notes)
+    _leave_out(sources[far & is_named], f"over {_OFFSHORE_KM} km from every zone", notes)
+    _leave_out(sources[~domestic & ~far & is_named], "in a zone with no reported total", notes)
     _set_aside(sources[~is_named], "of zones that are not asked for", notes)
     kept = domestic & ~far
     guessed = kept & (km > 0) & (stated < 0)

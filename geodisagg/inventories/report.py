@@ -13,7 +13,7 @@ from ..draw.sheet import as_data_url
 from ..errors import InputError, counted, first_few
 from ..read.notation import NOTATION_KEYS
 from ..results import ledger
-from ..results.summary import notes_text
+from ..results.summary import notes_text, table_text
 from ..write.output import check_destination
 from .figures import Maps
 from .gridded import Gridded, gridded_zones
@@ -161,10 +161,10 @@ def last_balance(data: Gridded) -> pd.DataFrame:
 
 
 def summary_text(data: Gridded) -> str:
-    table = last_balance(data).map(lambda text: "".join(filter(str.isprintable, text))).to_string(index=False)
+    table = table_text(f"Balance of {data.last_year}", last_balance(data))
     assumed = dict.fromkeys(key.recipe.name for key in data.keys if key.intervals != "estimated")
     intervals = caution(data)
     if assumed:
         intervals += f"\nIntervals are assumed, not estimated, for: {first_few(assumed, 12)}."
     warnings = notes_text(note for note in data.notes if note.level == "warning")
-    return "\n\n".join(filter(None, [headline(data), f"Balance of {data.last_year}\n{table}", intervals, warnings]))
+    return "\n\n".join(filter(None, [headline(data), table, intervals, warnings]))

@@ -104,7 +104,7 @@ def study_of(
     rules = {choice.neighbours for choice in choices}
     if W is None and len(rules) == 1 and measuring is lookups and len(layers.pieces.unit) >= _MANY_PIECES:
         # Neither of these steps keeps two cores busy.
-        with parallel.in_background(partial(_neighbours_apart, layers, *rules, options)) as found:
+        with parallel.in_background(partial(_neighbours_apart, layers, next(iter(rules)), options)) as found:
             by_level = measuring(layers, levels, options, notes)
         W, heard = found.result()
         notes.extend(heard)

@@ -49,7 +49,7 @@ def as_text(result: ResultData, *, files: Sequence[str] = (), verbose: bool = Fa
         "\n".join(_wrapped(line) for line in _opening(result)),
         _listed(notes, "warning"),
         _printable(f"Wrote {first_few(files, len(files) if verbose else 6)}") if files else "",
-        *(f"{title}\n" + textwrap.indent(_as_lines(table) + _footnote(table), "  ") for title, table in tables),
+        *(table_text(title, table) for title, table in tables),
         ledger_text(result.run.ledger) if verbose else "",
         _wrapped(_covariates(result, len(result.run.covariates) if verbose else 8)),
         _listed(notes, "info"),
@@ -119,6 +119,11 @@ def notes_text(notes: Iterable[Note]) -> str:
 def ledger_text(entries: Sequence[Entry]) -> str:
     lines = [_wrapped(text, "  - ", "    ") for text in ledger.sentences(entries, _MOST_ROWS)]
     return "\n".join(["Ledger", *lines]) if lines else ""
+
+
+def table_text(title: str, table: pd.DataFrame) -> str:
+    """A table whose cells are text, under its title."""
+    return f"{title}\n" + textwrap.indent(_as_lines(table) + _footnote(table), "  ")
 
 
 def _listed(notes: Iterable[Note], level: str) -> str:

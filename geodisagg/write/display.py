@@ -1,4 +1,4 @@
-"""How QGIS shows the fields of a layer: their plain names, their digits, and the tip under the pointer."""
+"""How QGIS shows the fields of a layer: their plain names, their order and digits, and the tip under the pointer."""
 
 import html
 import math
@@ -15,7 +15,7 @@ from .sql import quoted
 _DIGITS = 3  # significant digits of a small number in a field
 _SMALL = 0.25  # the quantile of a field that counts as its small number
 _MOST_DECIMALS = 12
-_MOST_IN_TIP = 6  # values
+_MOST_VALUES = 6  # in the tip, and at the start of the table
 
 
 def display_of(run: Run, layer: str, table: FlatTable) -> Display:
@@ -24,8 +24,14 @@ def display_of(run: Run, layer: str, table: FlatTable) -> Display:
     # The user's other columns are shown as they came.
     ours = [*labels, *filter(None, map(table.field, run.covariates)), *table.layout.get("added", ())]
     decimals = {field: places for field in ours if (places := _decimals(table, field)) is not None}
-    lines = [_tip_line(item, layer, table, decimals) for item in run.predictions[:_MOST_IN_TIP]]
-    return Display(labels, decimals, "<br>".join(dict.fromkeys(filter(None, lines))))
+    lines = [_tip_line(item, layer, table, decimals) for item in run.predictions[:_MOST_VALUES]]
+    return Display(labels, decimals, "<br>".join(dict.fromkeys(filter(None, lines))), _first(run, layer, table))
+
+
+def _first(run: Run, layer: str, table: FlatTable) -> list[str]:
+    """The field that names a row, which is nearly always the first, and then the results."""
+    results = [field for name in aliases(run.predictions[:_MOST_VALUES], layer) if (field := table.field(name))]
+    return list(dict.fromkeys([*list(table.fields)[:1], *results]))
 
 
 def _decimals(table: FlatTable, field: str) -> int | None:

@@ -9,6 +9,8 @@ from .flat import one_line
 
 _DOCTYPE = "<!DOCTYPE qgis PUBLIC 'http://mrcc.com/qgis.dtd' 'SYSTEM'>\n"
 _POLYGONS = "2"
+_LETTER_PIXELS = 7
+_COLUMN_PIXELS = (130, 300)
 
 
 class Xml(str):
@@ -33,6 +35,7 @@ class Display:
     aliases: Mapping[str, str] = field(default_factory=dict)
     decimals: Mapping[str, int] = field(default_factory=dict)
     tip: str = ""
+    first: Sequence[str] = ()  # the fields that lead the attribute table; the others follow in the file's order
 
 
 def graduated(attribute: str, shades: Sequence[Shade], *, borders: bool) -> Xml:
@@ -64,15 +67,27 @@ def outline(colour: str, millimetres: float) -> Xml:
 
 
 def document(renderer: Xml, display: Display, *, is_default: bool) -> str:
-    """A whole style. When QGIS loads one, it keeps how the fields are shown, but it forgets the map tip."""
+    """A whole style. When QGIS loads one, it keeps how the fields are shown, but not their order or the map tip."""
     parts = [renderer, _element("mapTip", {"enabled": "1"}, _text(display.tip))]
+    parts.append(_first_columns(tuple((name, display.aliases.get(name, name)) for name in display.first)))
     if is_default:
         aliases = [_element("alias", {"field": name, "name": alias}) for name, alias in display.aliases.items()]
         formats = [_number_format(name, places) for name, places in display.decimals.items()]
         parts += [_element("fieldConfiguration", {}, *formats), _element("aliases", {}, *aliases)]
-    categories = "Symbology|MapTips|Fields|Forms" if is_default else "Symbology|MapTips"
+    categories = "Symbology|MapTips|AttributeTable" + ("|Fields|Forms" if is_default else "")
     parts.append(_element("layerGeometryType", {}, _text(_POLYGONS)))
     return _DOCTYPE + _element("qgis", {"version": "3.22.0", "styleCategories": categories}, *parts)
+
+
+@lru_cache(maxsize=4)
+def _first_columns(headings: tuple[tuple[str, str], ...]) -> Xml:
+    """The fields that lead the attribute table, each as wide as its heading."""
+    least, most = _COLUMN_PIXELS
+    columns = []
+    for name, heading in headings:
+        pixels = min(max(_LETTER_PIXELS * (len(heading) + 2), least), most)
+        columns.append(_element("column", {"type": "field", "name": name, "width": str(pixels), "hidden": "0"}))
+    return _element("attributetableconfig", {}, _element("columns", {}, *columns))
 
 
 def _number_format(name: str, places: int) -> Xml:

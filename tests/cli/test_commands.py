@@ -132,7 +132,7 @@ def test_check_reports_without_fitting_and_writes_the_problem_features(files, cl
     cells.to_file("cells.gpkg")
     done = cli(RUN.replace("run", "check", 1), "--problems", "problems.gpkg")
     assert done.code == 0
-    assert all(word in done.out for word in ("EPSG:3035", "layers nest", "Outside every zone", "c000"))
+    assert all(word in done.out for word in ("EPSG:3035", "layers nest", "outside every zone", "c000"))
     assert not (files / "out.gpkg").exists()
     problems = gpd.read_file("problems.gpkg")
     outside = problems[problems.problem == "outside every zone"]

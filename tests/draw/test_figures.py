@@ -122,7 +122,7 @@ def test_panels_follow_the_command_and_the_model():
     compared = made(command="validate", models=("car", "naive"))
     assert titles(compared, figure="compare") == ["Truth", "car", "naive"]
     assert titles(compared, figure="scatter", model="naive") == ["naive"]
-    assert titles(compared, figure="errors") == ["car: standard error", "car: |residual|"]
+    assert titles(compared, figure="errors") == ["car: standard error", "car: real error"]
 
 
 def test_zone_residuals_are_red_above_zero_and_blue_below():
@@ -223,14 +223,15 @@ def test_the_third_map_marks_the_unit_whose_error_is_large_for_its_size():
     expected = [uncertainty.COLOURS[{8: -1, 20: 0}.get(i, 2)] for i in range(36)]
     assert colours_at(figure, 2, squares()).tolist() == expected
     assert "exact" in texts(figure)
-    assert "A cell's prediction with its usual standard error: 2 ± 1.6, 29 ± 11, 510 ± 79." in texts(figure)
+    usual = "A prediction of 2 usually has a standard error of 1.6. One of 29 has 11. One of 510 has 79."
+    assert usual in texts(figure)
 
 
 def test_the_measure_of_uncertainty_is_the_callers_or_else_the_runs():
     result = made()
     result.run = replace(result.run, options={"uncertainty": "se"})
-    assert draw(result).axes[2].get_title() == "Uncertainty: standard error"
-    assert draw(result, uncertainty="relative").axes[2].get_title() == "Uncertainty: relative standard error"
+    assert draw(result).axes[2].get_title() == "Standard error"
+    assert draw(result, uncertainty="relative").axes[2].get_title() == "How certain each prediction is"
     with pytest.raises(InputError, match="Did you mean 'relative'"):
         draw(result, uncertainty="relativ")
 

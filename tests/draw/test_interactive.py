@@ -47,7 +47,13 @@ def test_a_large_layer_is_an_image_in_the_right_place(monkeypatch):
 @pytest.mark.parametrize("result", [made(command="extend"), made(zone_shapes=False)])
 def test_observed_values_have_a_layer_without_zone_shapes(result):
     names = [group.layer_name for group in parts(result.explore(), "FeatureGroup")]
-    assert names == ["Prediction", "Error for its size", "Relative standard error", "Standard error", "Observed"]
+    assert names == [
+        "Prediction",
+        "Where the prediction is less certain",
+        "How certain each prediction is",
+        "Standard error",
+        "Observed",
+    ]
 
 
 def test_without_folium_the_message_names_the_extra(monkeypatch):

@@ -237,7 +237,7 @@ def test_an_inventory_on_a_domain_that_holds_a_part_of_a_zone(tmp_path):
         'sources = "sources.gpkg"\n[sectors]\ns = "area"'
     )
     inventory = gd.inventory(file, quiet=True)
-    assert any("Outside the cells" in warning for warning in inventory.warnings)
+    assert any("Sources outside the cells" in warning for warning in inventory.warnings)
     with pytest.raises(InputError, match="input"):
         inventory.to_file(tmp_path / "cells.nc", overwrite=True)
     inventory.to_file(tmp_path / "out.nc")

@@ -185,7 +185,7 @@ def test_sources_abroad_or_misplaced_are_left_out_by_name():
     inventory = grid_it(long_table(("AA", "power", "NOx", 10)), sources=sources)
     said = " ".join(inventory.warnings)
     assert inventory.balance.points.tolist() == [2]
-    assert "(b, e) with 2 t NOx" in said and "500 km from every zone, so left out: 1 point source (c)" in said
+    assert "(b, e) with 2 t NOx" in said and "500 km from every zone are left out: 1 point source (c)" in said
 
 
 def test_what_has_no_place_is_unallocated_and_never_lost():

@@ -155,4 +155,4 @@ def test_transport_by_fuel_used_and_totals_for_compliance_repeat_others():
     amounts = {"N14 1A1a": 60, "N14 1A3bi": 35, "N14 1A3": 37, "N14 ADJUSTMENTS": -2, "N14 NT COMPLIANCE": 97}
     assert read(amounts)[0] == {"1A1a": 60, "1A3bi": 35}
     gridded, warnings = read({"N14 NT COMPLIANCE": 97})
-    assert sum(gridded.values()) == 97 and "no sector or other total" in warnings
+    assert sum(gridded.values()) == 97 and "has no sectors" in warnings

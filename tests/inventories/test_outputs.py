@@ -204,7 +204,7 @@ def test_a_first_file_runs_by_area_once_it_has_zones(cli, folder):
     assert tomllib.loads(text)["sectors"] == expected
     zones().to_file("boundaries.gpkg")
     inventory = gd.inventory("aa.toml", keys={key: {"proxy": "area"} for key in expected.values()}, quiet=True)
-    assert np.isclose(inventory.fine.NOx_pred.sum(), 42.9) and "no data but area" in inventory.warnings[0]
+    assert np.isclose(inventory.fine.NOx_pred.sum(), 42.9) and "no data, and split by area" in inventory.warnings[0]
     inventory.report("aa.html")
     assert "follow area alone: industry, roads, waterways." in Path("aa.html").read_text(encoding="utf-8")
     assert "exists already" in cli("inventory --init", folder / "aa.xlsx").err

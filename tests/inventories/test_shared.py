@@ -84,12 +84,12 @@ def test_a_run_and_an_inventory_move_a_plant_near_the_coast_alike(offshore, cell
     inventory = by_area(long_table(("AA", "a", "NOx", 100)), zone, sources=plants)
     if cell_west is None:
         assert run.fine.NOx_pred.tolist() == pytest.approx([20, 40, 20, 20])
-        assert "In no unit" in " ".join(run.warnings)
+        assert "in no unit" in " ".join(run.warnings)
         assert inventory.fine.NOx_pred.tolist() == pytest.approx([5, 25, 5, 5, 60])
     else:
         for found in (run, inventory):
             assert found.fine.NOx_pred.tolist() == pytest.approx([5, 25, 65, 5])
-            assert "at most 500 m" in " ".join(found.warnings)
+            assert "up to 500 m" in " ".join(found.warnings)
 
 
 def test_a_plant_in_a_unit_that_is_left_out_is_not_moved():

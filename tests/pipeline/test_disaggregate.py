@@ -92,7 +92,7 @@ def test_a_point_source_stays_in_its_unit_and_out_of_the_fit(cells, districts):
 
 
 def test_a_unit_outside_every_zone_is_null_and_flagged(cells, districts):
-    with pytest.warns(gd.GeodisaggWarning, match="Outside every zone.*9 units"):
+    with pytest.warns(gd.GeodisaggWarning, match="outside every zone.*9 units"):
         result = split(districts[1:], cells)
     outside = result.fine[result.fine.district == "d00"]
     assert outside.horses_pred.isna().all() and (outside.horses_status == "outside").all()

@@ -94,5 +94,5 @@ def test_a_weight_given_by_position_serves_after_reading(files, cli, cells, catc
 
 def test_a_stored_result_warns_where_it_shares_out_units_that_zones_cut(districts, tmp_path):
     gd.disaggregate(districts, grid="2km", value="horses", draws=5).to_file(tmp_path / "out.gpkg")
-    with pytest.warns(gd.GeodisaggWarning, match="Cutting through units"):
+    with pytest.warns(gd.GeodisaggWarning, match="cut through units"):
         gd.read_result(tmp_path / "out.gpkg").aggregate(districts)

@@ -65,7 +65,7 @@ def test_a_model_among_the_further_options_is_fitted_beside_the_default(seen):
 
 def test_errors_reach_the_user(seen):
     assert "exists already" in seen["again"]["error"]
-    assert "Fill in 'Fine units' or 'Or a grid size'" in seen["neither"]["error"]
+    assert "Fill in one of 'Fine units' and 'Or a grid size'" in seen["neither"]["error"]
     assert "would replace the layer" in seen["onto input"]["error"]
 
 

@@ -133,11 +133,9 @@ def test_the_bar_follows_the_outer_steps_and_never_goes_back(feedback, monkeypat
 
 
 def test_the_log_gets_whole_sentences_and_narrow_tables(files, cli):
-    done = cli(
-        "run districts.gpkg --fine cells.gpkg --value horses cattle --proxy people --no-maps --verbose -o a.gpkg"
-    )
+    done = cli("run districts.gpkg cells.gpkg --value horses cattle --proxy people --no-map --verbose -o a.gpkg")
     feedback = Mock()
-    show_summary(done.out + "\n\nNotes\n  - " + "word " * 18 + "last\n    of the note.\n  - Another note.", feedback)
+    show_summary(done.out + "\nNotes\n  - " + "word " * 18 + "last\n    of the note.\n  - Another note.", feedback)
     parts = [call.args[0].replace("\N{NO-BREAK SPACE}", " ") for call in feedback.pushConsoleInfo.mock_calls]
     assert parts[-1] == "Notes\n  - " + "word " * 18 + "last of the note.\n  - Another note.\n"
 

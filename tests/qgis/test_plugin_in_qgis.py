@@ -126,6 +126,7 @@ def test_the_windows_fit_and_their_fields_look_usable(seen):
     windows = seen["windows"]
     assert windows["split"]["needed_height"] <= 680  # It opens at this height, which a small laptop has.
     assert all(window["hidden_width"] == 0 and window["values_enabled"] for window in windows.values())
+    assert windows["split"]["click_opens_list"] and windows["run"]["click_opens_list"]
     assert "Values to split" in windows["split"]["labels"] and "Values to split" in windows["run"]["labels"]
     assert {"<b>What to split by</b>", "<b>Point sources</b>"} < set(windows["run"]["labels"])
 

@@ -137,6 +137,8 @@ def test_class_names_are_aliases_that_outlast_a_change_of_style(seen):
 def test_the_table_shows_few_digits_and_the_tip_gives_the_interval(seen):
     row = seen["grid"]["fine"]["first_row"]
     assert row["cells"]["horses_pred"] == "41.2"
+    assert row["order"][1:5] == ["horses_pred", "horses_se", "horses_lo", "horses_hi"]
+    assert sorted(row["order"]) == sorted(row["cells"])
     assert row["tip"].startswith("<b>horses</b>: 41.2 head (90% interval: 30.1 to 1,250.0)<br><b>cattle</b>")
 
 

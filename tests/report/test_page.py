@@ -124,7 +124,7 @@ def test_a_real_result_gives_the_same_page_after_a_trip_through_its_file(tmp_pat
 def test_relative_errors_are_counted_by_units_and_by_amount():
     result = made(amounts=[10.0] * 27 + [70.0] * 9)
     result.fine["horses_se"] = [6.0] * 27 + [0.0] * 9
-    assert table(result, "Relative standard errors") == [{"exact, 0%": "25% (70%)", "50 – 100%": "75% (30%)"}]
+    assert table(result, "Units by relative standard error") == [{"exact, 0%": "25% (70%)", "50 – 100%": "75% (30%)"}]
 
 
 def test_classes_are_named_and_known_and_masked_units_counted():

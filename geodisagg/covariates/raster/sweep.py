@@ -163,7 +163,7 @@ def _add_rows(block: Any, pixels: Any, steps: Floats, crossed: Any, areas: Any, 
             bits = marks[word]
             marks[word] = 0
             while bits:
-                stop = word * _BITS + np.int64(lowest_bit(bits))
+                stop: Any = word * _BITS + np.int64(lowest_bit(bits))
                 bits &= bits - np.uint64(1)
                 if abs(fraction) > _ROUNDING:
                     km2 = abs(fraction) * row_km2[row]
@@ -201,7 +201,7 @@ def _count_run(code: Any, length: int, km2: float, areas: Any, met: Any) -> None
 
 
 @compiled
-def _first_new_class(code: Any, met: Any) -> int:
+def _first_new_class(code: Any, met: Any) -> np.int64:
     """The first code that has not been met. The caller knows that there is one."""
     column = 0
     place = 1

@@ -337,7 +337,7 @@ def _pixel_areas(band: Band, left: int, top: int, width: int, height: int) -> tu
     rows = np.unique(np.linspace(top, top + height - 1, _AREA_SAMPLES).round())
     cols = np.unique(np.linspace(left, left + width - 1, _AREA_SAMPLES).round())
     by_row = sampled(cols[len(cols) // 2], rows)
-    by_col = np.ones(len(cols))
+    by_col: Floats = np.ones(len(cols))
     if not band.crs.is_geographic or band.uneven or band.transform[3]:
         by_col = sampled(cols, rows[len(rows) // 2])
         by_col = by_col / by_col[len(cols) // 2]

@@ -83,7 +83,7 @@ class Command(core.QgsProcessingAlgorithm):
             if len(chosen) > 1:
                 return False, f"Fill in only one of {self._labels(chosen, 'and')}."
             if not chosen and not (names[0] == "VALUE" and given & {"MEAN", "MEAN_TYPED"}):
-                return False, f"Fill in {self._labels(offered, 'or')}."
+                return False, f"Fill in one of {self._labels(offered, 'and')}."
         for name, field in self.fields.items():
             if name in given and field["parent"] and field["parent"] not in given:
                 return False, f"'{field['label']}' needs a layer for '{self.fields[field['parent']]['label']}'."

@@ -55,7 +55,7 @@ def load_result(path: str, output: str, context: Any) -> None:
             details.groupName = group  # QGIS reads these two from version 3.32.
             details.layerSortKey = len(members) - position
             layer.setCustomProperty("geodisagg/position", position)
-            _placers.append(_Placer(group, member.is_shown, is_main=member is main))
+            _placers.append(_Placer(group, member.is_shown, members.index(main)))
             details.setPostProcessor(_placers[-1])
             context.addLayerToLoadOnCompletion(layer.id(), details)
 
@@ -107,11 +107,11 @@ def _free_group_name(wanted: str, project: Any) -> str:
 class _Placer(core.QgsProcessingLayerPostProcessorInterface):
     """Moves a layer that QGIS has just added to its place in the group."""
 
-    def __init__(self, group: str, is_shown: bool, *, is_main: bool) -> None:
+    def __init__(self, group: str, is_shown: bool, main: int) -> None:
         super().__init__()
         self.group = group
         self.is_shown = is_shown
-        self.is_main = is_main
+        self.main = main  # the position of the prediction
 
     def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
         root = context.project().layerTreeRoot()
@@ -121,15 +121,15 @@ class _Placer(core.QgsProcessingLayerPostProcessorInterface):
         group = root.findGroup(self.group)
         if group is None:
             group = root.insertGroup(0, self.group)
-        if node.parent().name() != self.group:
-            above = sum(_position(other.layer()) < _position(layer) for other in group.findLayers())
-            moved = group.insertLayer(above, layer)
-            node.parent().removeChildNode(node)
-            node = moved
-        node.setItemVisibilityChecked(self.is_shown)
-        node.setExpanded(self.is_shown)
-        if self.is_main and utils.iface is not None:
-            utils.iface.setActiveLayer(layer)  # Map tips and the attribute table are those of the active layer.
+        # QGIS puts a new layer above the active one, which may be anywhere, also in this group.
+        below = [at for at, other in enumerate(group.findLayers()) if _position(other.layer()) > _position(layer)]
+        moved = group.insertLayer(below[0] if below else -1, layer)
+        node.parent().removeChildNode(node)
+        moved.setItemVisibilityChecked(self.is_shown)
+        moved.setExpanded(self.is_shown)
+        for member in group.findLayers():
+            if _position(member.layer()) == self.main and utils.iface is not None:
+                utils.iface.setActiveLayer(member.layer())  # Map tips are those of the active layer.
 
 
 def _position(layer: Any) -> int:

@@ -36,7 +36,8 @@ def test_merged_cells_give_nearly_the_same_effect(seed, monkeypatch):
     assert SIDE**2 / 4 <= nodes.nodes_of(support).support.n_pieces < SIDE**2 / 3
     gap = np.log(merged.multiplier / exact.multiplier)
     assert 0 < gap.std() < 0.1 * np.log(exact.multiplier).std()
-    np.testing.assert_allclose(merged.zones, exact.zones, rtol=0.03)
+    error = np.log(exact.zones / z)[1:]  # Each zone is predicted without its own value.
+    assert np.log(merged.zones / exact.zones).std() < 0.2 * error.std()
 
 
 def test_units_of_unequal_size_are_not_merged(monkeypatch):

@@ -50,7 +50,13 @@ def first_row(layer):
         widget = layer.editorWidgetSetup(index)
         formatter = core.QgsApplication.fieldFormatterRegistry().fieldFormatter(widget.type())
         cells[field.name()] = formatter.representValue(layer, index, widget.config(), None, feature[index])
-    return {"tip": core.QgsExpression.replaceExpressionText(layer.mapTipTemplate(), context), "cells": cells}
+    table = layer.attributeTableConfig()
+    table.update(layer.fields())  # as the attribute table does when it opens
+    return {
+        "tip": core.QgsExpression.replaceExpressionText(layer.mapTipTemplate(), context),
+        "cells": cells,
+        "order": [column.name for column in table.columns() if not column.hidden],
+    }
 
 
 def draw(layers, path):

@@ -1,5 +1,6 @@
 """Under QGIS's Python: unpack and start the plugin as QGIS does, open each dialog's widgets, and run algorithms."""
 
+import gc
 import json
 import os
 import shutil
@@ -7,8 +8,9 @@ import sys
 from pathlib import Path
 
 from qgis import core, gui, utils
-from qgis.PyQt.QtCore import QUrl
-from qgis.PyQt.QtWidgets import QLabel, QLineEdit, QMainWindow, QScrollArea
+from qgis.PyQt.QtCore import QEvent, QPointF, Qt, QUrl
+from qgis.PyQt.QtGui import QMouseEvent
+from qgis.PyQt.QtWidgets import QLabel, QLineEdit, QMainWindow, QScrollArea, QWidget
 
 request = json.loads(Path(sys.argv[1]).read_text())
 application = core.QgsApplication([], True, request["profile"])
@@ -111,12 +113,24 @@ def opened(name):
     application.processEvents()
     panel = window.mainWidget()
     area = panel.findChild(QScrollArea)
-    return {
+    picker = panel.wrappers["VALUE"].wrappedWidget()
+    shown = {
         "hidden_width": area.horizontalScrollBar().maximum(),
         "needed_height": window.height() + area.verticalScrollBar().maximum(),
         "labels": [label.text() for label in panel.findChildren(QLabel)],
-        "values_enabled": panel.wrappers["VALUE"].wrappedWidget().findChild(QLineEdit).isEnabled(),
+        "values_enabled": picker.findChild(QLineEdit).isEnabled(),
     }
+    gc.collect()
+    release = QMouseEvent(
+        QEvent.Type.MouseButtonRelease,
+        QPointF(5, 5),
+        Qt.MouseButton.LeftButton,
+        Qt.MouseButton.NoButton,
+        Qt.KeyboardModifier.NoModifier,
+    )
+    application.sendEvent(picker.findChild(QLineEdit), release)
+    kinds = {widget.metaObject().className() for widget in window.findChildren(QWidget)}
+    return shown | {"click_opens_list": "QgsProcessingMultipleSelectionPanelWidget" in kinds}
 
 
 def untouched(algorithm):

@@ -14,3 +14,12 @@ Shapes = NDArray[np.object_]
 def sums_by(group: Ints, values: Floats | Bools, n: int) -> Floats:
     """The sum of the values in each of n groups."""
     return np.bincount(group, values, n).astype(float, copy=False)
+
+
+def sums_by_runs(group: Ints, values: Floats | Bools, n: int) -> Floats:
+    """As `sums_by`, for groups that are sorted. It is faster."""
+    starts = np.searchsorted(group, np.arange(n + 1))
+    filled = np.flatnonzero(np.diff(starts))
+    sums = np.zeros(n)
+    sums[filled] = np.add.reduceat(values, starts[filled], dtype=float)
+    return sums

@@ -17,7 +17,7 @@ _RASTERIZING = threading.Lock()  # rasterio.features swaps the warning filters, 
 
 
 class Coverage(NamedTuple):
-    """A row for each polygon and pixel that meet. ``pixel`` is ``row * width + column``."""
+    """A row for each polygon and pixel that meet, sorted by polygon. ``pixel`` is ``row * width + column``."""
 
     owner: Ints
     pixel: Ints
@@ -65,7 +65,10 @@ def _swept(starts: Floats, ends: Floats, owner: Ints, bounds: Floats, width: int
     left, top = np.floor(bounds[:, :2]).astype(np.int64).T
     cols, rows = np.floor(bounds[:, 2]).astype(np.int64) - left + 2, np.floor(bounds[:, 3]).astype(np.int64) - top + 1
     origin = np.cumsum(cols * rows) - cols * rows
-    x0, y0, x1, y1 = starts[:, 0], starts[:, 1], ends[:, 0], ends[:, 1]
+    climbing = np.flatnonzero(starts[:, 1] != ends[:, 1])  # A level edge opens nothing.
+    owner = owner[climbing]
+    x0, y0 = starts[climbing].T
+    x1, y1 = ends[climbing].T
 
     edge, row, low, high = cut_at_integers(y0, y1)
     rise = (high - low) * (y0 - y1)[edge]
@@ -78,8 +81,9 @@ def _swept(starts: Floats, ends: Floats, owner: Ints, bounds: Floats, width: int
     rise = rise[part] * (high - low)
     before = rise * (x0[part] + (low + high) / 2 * (x1 - x0)[part] - col)
     place, size = row_origin[part] + col, int((cols * rows).sum())
-    places = np.concatenate([place, place + 1])
-    steps = np.concatenate([rise - before, before])
+    within = np.flatnonzero(before)  # the parts that do not lie on the left side of their pixel
+    places = np.concatenate([place, place[within] + 1])
+    steps = np.concatenate([rise - before, before[within]])
 
     polygon, row = counting(rows)
     length = cols[polygon]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from .._util.arrays import Floats, Ints, Shapes, sums_by
+from .._util.arrays import Floats, Ints, Shapes, sums_by, sums_by_runs
 from ..covariates.coverage import Coverage, of_outlines
 from .blocks import Tile, squares
 
@@ -46,11 +46,7 @@ class Parts:
 
     def by_piece(self, values: Floats) -> Floats:
         """The sum over each piece of the tile."""
-        starts = np.searchsorted(self.piece, np.arange(len(self.tile.piece) + 1))
-        filled = np.flatnonzero(np.diff(starts))
-        sums = np.zeros(len(self.tile.piece))
-        sums[filled] = np.add.reduceat(values, starts[filled])
-        return sums
+        return sums_by_runs(self.piece, values, len(self.tile.piece))
 
     def by_cell(self, values: Floats) -> Floats:
         """The sum in each cell of the tile."""

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..._util.arrays import Bools, Floats, Ints, sums_by
+from ..._util.arrays import Bools, Floats, Ints, sums_by, sums_by_runs
 from ...errors import InputError
 from ...messages import Advice, Message, Text
 from ..spread import spread_variance
@@ -24,7 +24,7 @@ class Sample:
     """A row for each of ``n`` polygons and each valid pixel that it meets, with the covered fraction and km2."""
 
     n: int
-    owner: Ints
+    owner: Ints  # sorted
     values: NDArray[Any]
     fraction: Floats
     km2: Floats
@@ -35,7 +35,7 @@ class Sample:
         return Sample(self.n, self.owner[rows], self.values[rows], self.fraction[rows], self.km2[rows])
 
     def sums(self, weights: Floats) -> Floats:
-        return sums_by(self.owner, weights, self.n)
+        return sums_by_runs(self.owner, weights, self.n)
 
 
 #: Gives named sums for each polygon, and its km2 that had data.

@@ -1,5 +1,6 @@
 """A guard against the network, a small synthetic study area, and the command line run in process."""
 
+import gc
 import sys
 from dataclasses import dataclass
 
@@ -15,6 +16,11 @@ SIDE = 15
 WEST, SOUTH = 4_200_000, 3_000_000
 
 sys.addaudithook(refuse_other_hosts)
+
+
+def pytest_collection_finish():
+    """The loaded modules stay to the end, so the garbage collector need not go through them again and again."""
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True, scope="session")
